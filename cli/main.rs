@@ -1,0 +1,47 @@
+//! The `fanfold` command.
+
+mod report;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{ArgAction, Parser, Subcommand};
+
+/// Prints text on line printers, dot-matrix printers and printing terminals,
+/// and always knows which page is on the paper.
+#[derive(Parser)]
+#[command(name = "fanfold", version)]
+struct Cli {
+    /// Log what happens; twice for more
+    #[arg(short, long, action = ArgAction::Count, global = true)]
+    verbose: u8,
+
+    /// The folder that holds the queue database, spool, socket and libraries
+    #[arg(long, env = "FANFOLD_HOME", value_name = "FOLDER", global = true)]
+    home: Option<PathBuf>,
+
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    report::start_logging(cli.verbose);
+    report::exit(run(cli))
+}
+
+fn run(cli: Cli) -> anyhow::Result<()> {
+    match cli.command {}
+}
+
+/// Runs the asynchronous part of a command on this thread.
+fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let result = runtime.block_on(work);
+    // A thread stuck on a device must not hold up the exit.
+    runtime.shutdown_background();
+    result
+}

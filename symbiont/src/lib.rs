@@ -1,0 +1,3 @@
+//! The print symbiont: a page-tracking formatter and a stream that never loses a page.
+
+#![warn(clippy::unwrap_used, clippy::expect_used)]
