@@ -2,8 +2,10 @@
 
 #![warn(clippy::unwrap_used, clippy::expect_used)]
 
+mod charset;
 mod profile;
 mod text;
 
-pub use profile::{Fill, Language, Profile, Vfu};
-pub use text::printable;
+pub use charset::{Charset, UnknownCharset, look_alike};
+pub use profile::{Fill, Language, Profile, ProfileError, Vfu};
+pub use text::{decode_text, printable};

@@ -1,6 +1,31 @@
 //! What one make of printer can do, as data.
 
+use std::path::Path;
+use std::{fmt, io};
+
 use serde::{Deserialize, Serialize};
+
+use crate::text::read_settings;
+use crate::{Charset, decode_text, printable};
+
+macro_rules! built_in {
+    ($($name:literal)*) => {
+        [$(($name, include_str!(concat!("../profiles/", $name, ".toml")))),*]
+    };
+}
+
+/// Name and TOML of each built-in profile.
+const STOCK: [(&str, &str); 13] = built_in!(
+    "generic" "asr33" "la36" "la120" "la75" "lp25" "lg06" "epson-fx" "epson-lq" "proprinter"
+    "oki-320" "printronix-p" "pcl"
+);
+
+/// The most NULs after one motion.
+const MAX_FILL: u16 = 1000;
+/// The longest delay or settling time, in milliseconds.
+const MAX_WAIT: u32 = 60_000;
+/// The largest buffer, in bytes.
+const MAX_BUFFER: u64 = 1 << 32;
 
 /// The command set that a printer reads.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,6 +45,30 @@ pub enum Language {
     Printronix,
     /// HP PCL inside a PJL job.
     Pcl,
+}
+
+impl Language {
+    /// Every language.
+    pub const ALL: &[Self] =
+        &[Self::Plain, Self::Dec, Self::Escp, Self::Proprinter, Self::Printronix, Self::Pcl];
+
+    /// The name that profiles use.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Plain => "plain",
+            Self::Dec => "dec",
+            Self::Escp => "escp",
+            Self::Proprinter => "proprinter",
+            Self::Printronix => "printronix",
+            Self::Pcl => "pcl",
+        }
+    }
+}
+
+impl fmt::Display for Language {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
 }
 
 /// The kind of vertical format unit that a carriage tape can be loaded into.
@@ -111,5 +160,186 @@ impl Default for Profile {
             delay: Fill::default(),
             settle: 0,
         }
+    }
+}
+
+/// Why a profile cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ProfileError {
+    /// It is neither built in nor a file.
+    #[error(
+        "there is no printer profile `{}`; give a TOML file or one of {}",
+        printable(.0), STOCK.map(|stock| stock.0).join(", ")
+    )]
+    Unknown(String),
+    /// Its file cannot be read.
+    #[error("cannot read the printer profile {}: {}", printable(.0), .1)]
+    Unreadable(String, io::Error),
+    /// It is not TOML, or a field is wrong.
+    #[error("bad printer profile: {}", printable(.0))]
+    Invalid(String),
+}
+
+impl Profile {
+    /// The built-in profile with this name, in any case, or else the one in this file.
+    pub fn find(name_or_path: impl AsRef<Path>) -> Result<Self, ProfileError> {
+        let path = name_or_path.as_ref();
+        let name = path.to_string_lossy();
+        if let Some(toml) = Self::stock_toml(&name) {
+            return Self::from_toml(toml);
+        }
+        let bytes = read_settings(path).map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound => ProfileError::Unknown(name.to_string()),
+            _ => ProfileError::Unreadable(name.to_string(), error),
+        })?;
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        Self::parse(&bytes, &printable(&stem))
+            .map_err(|why| ProfileError::Invalid(format!("{name}: {why}")))
+    }
+
+    /// Reads and checks a profile. Fields left out are as in `generic`.
+    pub fn from_toml(bytes: impl AsRef<[u8]>) -> Result<Self, ProfileError> {
+        Self::parse(bytes.as_ref(), "custom").map_err(ProfileError::Invalid)
+    }
+
+    fn parse(bytes: &[u8], default_name: &str) -> Result<Self, String> {
+        let text = decode_text(bytes);
+        let table: toml::Table = text.parse().map_err(|error: toml::de::Error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+            format!("line {}: {}", before.split('\n').count(), error.message())
+        })?;
+        let mut table = without_case(table);
+        table.entry("name").or_insert(default_name.into());
+        table.entry("description").or_insert("".into());
+        let profile: Self =
+            table.try_into().map_err(|error| error.to_string().trim().replace('\n', " "))?;
+        profile.check().map(|()| profile)
+    }
+
+    /// The built-in profiles.
+    pub fn stock() -> Vec<Self> {
+        STOCK.iter().filter_map(|stock| Self::from_toml(stock.1).ok()).collect()
+    }
+
+    /// The commented TOML of the built-in profile with this name.
+    pub fn stock_toml(name: &str) -> Option<&'static str> {
+        let bare = |name: &str| name.to_ascii_lowercase().replace(['-', '_'], "");
+        STOCK.iter().find(|stock| bare(stock.0) == bare(name)).map(|stock| stock.1)
+    }
+
+    /// This profile as a file that [`Profile::from_toml`] reads.
+    pub fn to_toml(&self) -> Result<String, ProfileError> {
+        toml::to_string(self).map_err(|error| ProfileError::Invalid(error.to_string()))
+    }
+
+    /// Checks that each field is in range and suits the language.
+    pub fn validate(&self) -> Result<(), ProfileError> {
+        self.check().map_err(ProfileError::Invalid)
+    }
+
+    fn check(&self) -> Result<(), String> {
+        let need = |holds: bool, rule: &str| if holds { Ok(()) } else { Err(rule.to_owned()) };
+        let most = |fill: Fill| fill.cr.max(fill.lf).max(fill.ff);
+        Charset::named(&self.charset).map_err(|error| error.to_string())?;
+        need(!self.name.is_empty(), "`name` is empty")?;
+        need(self.width != Some(0), "`width` is 0; leave it out to take any form")?;
+        need(self.speed != Some(0), "`speed` is 0; leave it out if it is not known")?;
+        need(
+            !self.pitches.is_empty() && self.pitches.iter().all(|cpi| (1.0..=40.0).contains(cpi)),
+            "`pitches` must list one or more numbers from 1 to 40",
+        )?;
+        need(self.buffer <= MAX_BUFFER, &format!("`buffer` is over {MAX_BUFFER} bytes"))?;
+        need(matches!(self.pins, 9 | 24), "`pins` must be 9 or 24")?;
+        need(most(self.fill) <= MAX_FILL, &format!("`fill` is over {MAX_FILL} characters"))?;
+        need(
+            self.settle.max(most(self.delay).into()) <= MAX_WAIT,
+            &format!("`delay` and `settle` may be {MAX_WAIT} milliseconds at most"),
+        )?;
+        need(
+            !self.answers || matches!(self.language, Language::Dec | Language::Pcl),
+            "`answers` needs the language dec or pcl; the others have no page reports",
+        )?;
+        need(
+            !self.attributes || self.language != Language::Plain,
+            "`attributes` needs a language; a plain printer overstrikes",
+        )?;
+        match (self.vfu, self.language) {
+            (Some(Vfu::Evfu), language) => need(
+                language == Language::Printronix,
+                "the `vfu` evfu needs the language printronix",
+            ),
+            (Some(Vfu::Dec), language) => {
+                need(language == Language::Dec, "the `vfu` dec needs the language dec")
+            }
+            (None, _) => Ok(()),
+        }
+    }
+}
+
+/// `table` with its keys and keywords in small letters, and `-` for `_` in its keys.
+fn without_case(table: toml::Table) -> toml::Table {
+    let entry = |(key, value): (String, toml::Value)| {
+        let key = key.to_ascii_lowercase().replace('_', "-");
+        let value = match value {
+            toml::Value::Table(inner) => without_case(inner).into(),
+            toml::Value::String(word) if key == "language" || key == "vfu" => {
+                word.to_ascii_lowercase().replace('/', "").into()
+            }
+            other => other,
+        };
+        (key, value)
+    };
+    table.into_iter().map(entry).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::text::MAX_SETTINGS;
+
+    #[test]
+    fn every_built_in_profile_loads_under_its_name_and_can_be_written_out() {
+        for (name, _) in STOCK {
+            let profile = Profile::find(name.to_uppercase()).unwrap();
+            assert_eq!(profile.name, name);
+            assert_eq!(Profile::from_toml(profile.to_toml().unwrap()).unwrap(), profile);
+        }
+        assert_eq!(Profile::stock().len(), STOCK.len());
+        assert_eq!(Profile::find("generic").unwrap(), Profile::default());
+    }
+
+    #[test]
+    fn a_file_is_named_after_itself_and_read_in_any_case() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("shop.toml");
+        std::fs::write(&path, "\u{feff}Language = \"ESC/P\"\r\nOWN_WRAP = true\r\n").unwrap();
+        let profile = Profile::find(&path).unwrap();
+        assert_eq!((&*profile.name, profile.language), ("shop", Language::Escp));
+        assert!(profile.own_wrap);
+
+        std::fs::write(&path, vec![b'#'; MAX_SETTINGS + 1]).unwrap();
+        assert!(Profile::find(&path).unwrap_err().to_string().contains("limit"));
+    }
+
+    #[test]
+    fn a_mistake_is_named() {
+        for (toml, words) in [
+            ("widht = 80", "widht"),
+            ("width = \"wide\"", "width"),
+            ("\nwidth 80", "line 2"),
+            ("width = 0", "`width`"),
+            ("pitches = [nan]", "`pitches`"),
+            ("charset = \"x\"", "cp437"),
+            ("answers = true", "`answers`"),
+            ("vfu = \"evfu\"", "printronix"),
+            ("fill = { cr = 1001 }", "`fill`"),
+            ("settle = 60001", "`settle`"),
+            ("buffer = 4294967297", "`buffer`"),
+        ] {
+            let error = Profile::from_toml(toml).unwrap_err().to_string();
+            assert!(error.contains(words), "{toml}: {error}");
+        }
+        assert!(Profile::find("la12").unwrap_err().to_string().contains("la120"));
     }
 }
