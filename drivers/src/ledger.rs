@@ -1,0 +1,105 @@
+//! The account that every driver keeps of its bytes, and of what it has yet to report.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use crate::{Event, Stall};
+
+/// How long a printer may take nothing before that is called a stall.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(2);
+/// The kernel does not say when its queue shrinks, so it is asked: soon after any movement, and
+/// ever more rarely while there is none.
+const FIRST_LOOK: Duration = Duration::from_millis(1);
+const LAST_LOOK: Duration = Duration::from_millis(200);
+
+const XON: u8 = 0x11;
+const XOFF: u8 = 0x13;
+
+#[derive(Debug, Default)]
+pub(crate) struct Ledger {
+    /// Bytes reported by `Took` and not yet by `Left`.
+    held: u64,
+    /// The stall last reported.
+    stall: Option<Stall>,
+    /// Since when there has been something to send and nothing has moved.
+    stuck_since: Option<Instant>,
+    /// Read from the printer and not yet reported.
+    replies: Vec<u8>,
+    /// The last turn went to a reply. The next is the writer's, lest a chatty printer starve it.
+    replied: bool,
+    /// The printer's last word on flow was XOFF.
+    pub xoff: bool,
+}
+
+impl Ledger {
+    pub fn held(&self) -> u64 {
+        self.held
+    }
+
+    pub fn took(&mut self, count: usize) -> Event {
+        self.held += count as u64;
+        Event::Took(count)
+    }
+
+    /// Reports what has left, given that at most `queued` bytes are still on the host.
+    pub fn left(&mut self, queued: u64) -> Option<Event> {
+        let left = self.held.saturating_sub(queued);
+        (left > 0).then(|| {
+            self.held -= left;
+            self.stuck_since = None;
+            Event::Left(left)
+        })
+    }
+
+    /// Reports a change of stall. `cause` is what the printer says; where it says nothing, one that
+    /// is held or `offered` bytes and takes none for [`PATIENCE`] is busy.
+    pub fn stall(&mut self, cause: Option<Stall>, offered: bool) -> Option<Event> {
+        let waiting = cause.is_none() && (offered || self.held > 0);
+        self.stuck_since = waiting.then(|| self.stuck_since.unwrap_or_else(Instant::now));
+        let busy = self.stuck_since.is_some_and(|since| since.elapsed() >= PATIENCE);
+        let stall = cause.or(busy.then_some(Stall::Busy));
+        (stall != self.stall).then(|| {
+            self.stall = stall;
+            stall.map_or(Event::Ready, Event::Stalled)
+        })
+    }
+
+    /// When to ask the kernel about its queue again, if anything waits.
+    pub fn next_look(&self) -> Option<Instant> {
+        let idle = match self.stuck_since {
+            Some(since) => since.elapsed(),
+            None if self.held > 0 => LAST_LOOK * 2,
+            None => return None,
+        };
+        Some(Instant::now() + (idle / 2).clamp(FIRST_LOOK, LAST_LOOK))
+    }
+
+    /// Takes in what the printer sent. With `soft` flow, XON and XOFF are obeyed and not passed on,
+    /// whether or not they carry a parity bit.
+    pub fn hear(&mut self, bytes: &[u8], soft: bool) {
+        for &byte in bytes {
+            match byte & 0x7f {
+                flow @ (XON | XOFF) if soft => self.xoff = flow == XOFF,
+                _ => self.replies.push(byte),
+            }
+        }
+    }
+
+    /// Drivers read no more while this holds, which bounds the size of a reply.
+    pub fn has_reply(&self) -> bool {
+        !self.replies.is_empty()
+    }
+
+    pub fn reply(&mut self) -> Option<Event> {
+        self.has_reply().then(|| {
+            self.replied = true;
+            Event::Reply(std::mem::take(&mut self.replies))
+        })
+    }
+
+    /// A reply, unless it is the writer's turn.
+    pub fn reply_in_turn(&mut self) -> Option<Event> {
+        if std::mem::take(&mut self.replied) { None } else { self.reply() }
+    }
+}

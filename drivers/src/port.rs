@@ -1,0 +1,176 @@
+//! What drivers of pollable descriptors share.
+//!
+//! Each is a `step` that never waits, run in a loop round [`Port::wait`], which changes nothing.
+//! That is what makes their calls safe to cancel.
+
+use std::fs::File;
+use std::future::pending;
+use std::io::{self, ErrorKind, Read, Write};
+use std::os::fd::{AsRawFd, OwnedFd};
+
+use nix::libc;
+use tokio::io::Interest;
+use tokio::io::unix::AsyncFd;
+use tokio::sync::oneshot;
+use tokio::time::{Instant, sleep_until};
+
+use crate::{DeviceError, Event};
+
+/// The most that is read from a printer at once, and so the longest `Reply`.
+pub(crate) const MAX_REPLY: usize = 1024;
+
+/// What the stream has asked for.
+#[derive(Clone, Copy)]
+pub(crate) enum Call<'a> {
+    Send(&'a [u8]),
+    Finish,
+}
+
+impl<'a> Call<'a> {
+    pub fn bytes(self) -> &'a [u8] {
+        match self {
+            Self::Send(bytes) => bytes,
+            Self::Finish => &[],
+        }
+    }
+
+    pub fn is_finish(self) -> bool {
+        matches!(self, Self::Finish)
+    }
+
+    /// The answer of a device that is not open: a watch sees nothing, for ever.
+    pub async fn while_closed(self, place: &str) -> Result<Event, DeviceError> {
+        match self {
+            Self::Send([]) => pending().await,
+            _ => Err(DeviceError::passing(format!("{place} is not open"))),
+        }
+    }
+}
+
+/// The outcome of one step.
+pub(crate) enum Step {
+    Report(Event),
+    /// Something happened that is not worth reporting.
+    Again,
+    Wait(Wake),
+}
+
+/// What would make another step worth while.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Wake {
+    pub read: bool,
+    pub write: bool,
+    pub at: Option<Instant>,
+}
+
+/// A descriptor that does not block.
+pub(crate) struct Port(AsyncFd<File>);
+
+impl Port {
+    #[allow(unsafe_code)]
+    pub fn new(descriptor: impl Into<OwnedFd>) -> io::Result<Self> {
+        // SAFETY: the file owns its descriptor, and is only ever lent out by shared reference.
+        Ok(Self(unsafe { AsyncFd::register(File::from(descriptor.into())) }?))
+    }
+
+    pub fn file(&self) -> &File {
+        self.0.get_ref()
+    }
+
+    /// `None` if there is nothing to read yet; no bytes at the end of the stream.
+    pub fn read<'a>(&self, space: &'a mut [u8]) -> io::Result<Option<&'a [u8]>> {
+        Ok(unless_blocked(self.file().read(space))?.map(|count| &space[..count]))
+    }
+
+    /// How many of `bytes` were taken, which may be none.
+    pub fn write(&self, bytes: &[u8]) -> io::Result<usize> {
+        if bytes.is_empty() {
+            return Ok(0);
+        }
+        Ok(unless_blocked(self.file().write(bytes))?.unwrap_or(0))
+    }
+
+    /// Writes what it can of `backlog`, and leaves the rest there.
+    pub fn write_off(&self, backlog: &mut Vec<u8>) -> io::Result<usize> {
+        let count = self.write(backlog)?;
+        backlog.drain(..count);
+        Ok(count)
+    }
+
+    /// Bytes that a terminal has not sent, or that a socket's peer has not acknowledged.
+    #[allow(unsafe_code)]
+    pub fn queued(&self) -> io::Result<u64> {
+        nix::ioctl_read_bad!(output_queue, libc::TIOCOUTQ, libc::c_int);
+        let mut count = 0;
+        // SAFETY: the descriptor is open, and the request writes one int.
+        unsafe { output_queue(self.0.as_raw_fd(), &mut count) }?;
+        Ok(count.try_into().unwrap_or(0))
+    }
+
+    /// Readiness is cleared here, before the step that it prompts, so no edge is missed.
+    pub async fn wait(&self, wake: Wake) -> io::Result<()> {
+        let ready = async |wanted: bool, interest| {
+            if !wanted {
+                pending::<()>().await;
+            }
+            self.0.ready(interest).await.map(|mut guard| guard.clear_ready())
+        };
+        tokio::select! {
+            ready = ready(wake.read, Interest::READABLE | Interest::ERROR) => ready,
+            ready = ready(wake.write, Interest::WRITABLE | Interest::ERROR) => ready,
+            () = sleep_until(wake.at.unwrap_or_else(Instant::now)), if wake.at.is_some() => Ok(()),
+        }
+    }
+}
+
+/// An open device that works by steps.
+pub(crate) trait Stepper: Send {
+    fn port(&self) -> &Port;
+
+    fn step(&mut self, call: Call<'_>) -> io::Result<Step>;
+}
+
+/// Steps until there is something to report.
+pub(crate) async fn run(stepper: &mut impl Stepper, call: Call<'_>) -> io::Result<Event> {
+    loop {
+        // A device that is always ready must still let the rest of the program run.
+        tokio::task::coop::consume_budget().await;
+        match stepper.step(call)? {
+            Step::Report(event) => return Ok(event),
+            Step::Again => {}
+            Step::Wait(wake) => stepper.port().wait(wake).await?,
+        }
+    }
+}
+
+fn unless_blocked(result: io::Result<usize>) -> io::Result<Option<usize>> {
+    match result {
+        Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(None),
+        result => result.map(Some),
+    }
+}
+
+/// A call that may block, on a thread of its own. Unlike the runtime's pool, such a thread does
+/// not hold up the program's exit.
+pub(crate) struct Errand<T>(oneshot::Receiver<io::Result<T>>);
+
+impl<T: Send + 'static> Errand<T> {
+    pub fn start(work: impl FnOnce() -> io::Result<T> + Send + 'static) -> io::Result<Self> {
+        let (sender, receiver) = oneshot::channel();
+        std::thread::Builder::new().spawn(move || drop(sender.send(work())))?;
+        Ok(Self(receiver))
+    }
+
+    /// Safe to cancel. Not to be called again once it has returned.
+    pub async fn result(&mut self) -> io::Result<T> {
+        (&mut self.0).await.map_err(io::Error::other)?
+    }
+}
+
+/// An error in words, without its number.
+pub(crate) fn words(error: &io::Error) -> String {
+    match error.raw_os_error() {
+        Some(number) => nix::errno::Errno::from_raw(number).desc().to_lowercase(),
+        None => error.to_string(),
+    }
+}

@@ -1,0 +1,158 @@
+//! The options of a device URI, and what they mean.
+
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use crate::{Scheme, UriError};
+
+const BAUD: RangeInclusive<u32> = 50..=4_000_000;
+const MAX_BUFFER: u64 = 1 << 30;
+const MAX_CLOSE_WAIT: Duration = Duration::from_secs(7 * 24 * 3600);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Parity {
+    None,
+    Even,
+    Odd,
+    Mark,
+    Space,
+}
+
+const PARITIES: [(&str, Parity); 5] = [
+    ("none", Parity::None),
+    ("even", Parity::Even),
+    ("odd", Parity::Odd),
+    ("mark", Parity::Mark),
+    ("space", Parity::Space),
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Flow {
+    None,
+    Soft,
+    Hard,
+    DtrDsr,
+}
+
+const FLOWS: [(&str, Flow); 4] =
+    [("soft", Flow::Soft), ("none", Flow::None), ("hard", Flow::Hard), ("dtrdsr", Flow::DtrDsr)];
+
+/// How characters are framed on a serial line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Line {
+    pub baud: u32,
+    pub bits: u8,
+    pub parity: Parity,
+    pub stop: u8,
+}
+
+impl Line {
+    pub fn character_time(self) -> Duration {
+        let frame = 1 + self.bits + u8::from(self.parity != Parity::None) + self.stop;
+        Duration::from_secs(frame.into()) / self.baud
+    }
+}
+
+impl fmt::Display for Line {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { baud, bits, parity, stop } = self;
+        let parity = format!("{parity:?}").to_lowercase();
+        write!(f, "baud={baud} bits={bits} parity={parity} stop={stop}")
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Settings {
+    pub buffer: Option<u64>,
+    pub line: Line,
+    pub flow: Flow,
+    /// Whether losing DSR or DCD means that the printer was switched off.
+    pub watch_carrier: bool,
+    /// How long a server may take to close once all has left.
+    pub close_wait: Duration,
+}
+
+/// The options that a scheme takes, unless others check them.
+fn known(scheme: Scheme) -> Option<&'static [&'static str]> {
+    Some(match scheme {
+        Scheme::Serial => &["baud", "bits", "parity", "stop", "flow", "carrier", "buffer"],
+        Scheme::Rfc2217 => &["baud", "bits", "parity", "stop", "flow", "close-wait", "buffer"],
+        Scheme::Socket | Scheme::Telnet => &["flow", "close-wait", "buffer"],
+        Scheme::Parallel | Scheme::Usb | Scheme::Terminal | Scheme::File => &["buffer"],
+        Scheme::Sim | Scheme::Exec => return None,
+    })
+}
+
+impl Settings {
+    pub fn read(scheme: Scheme, options: &[(String, String)]) -> Result<Self, UriError> {
+        let wired = matches!(scheme, Scheme::Serial | Scheme::Rfc2217);
+        let mut settings = Self {
+            buffer: None,
+            line: Line { baud: 9600, bits: 8, parity: Parity::None, stop: 1 },
+            flow: if wired { Flow::Soft } else { Flow::None },
+            watch_carrier: true,
+            close_wait: Duration::from_secs(90),
+        };
+        for (name, value) in options {
+            match known(scheme) {
+                Some(known) if !known.contains(&name.as_str()) => {
+                    return Err(UriError::UnknownOption { scheme, name: name.clone(), known });
+                }
+                None if name != "buffer" => {}
+                _ => {
+                    settings.set(name, &value.to_ascii_lowercase(), wired).map_err(|expected| {
+                        UriError::Value { name: name.clone(), value: value.clone(), expected }
+                    })?
+                }
+            }
+        }
+        Ok(settings)
+    }
+
+    /// The error says what the value should have been.
+    fn set(&mut self, name: &str, value: &str, wired: bool) -> Result<(), String> {
+        match name {
+            "baud" => {
+                let baud = value.parse().ok().filter(|baud| BAUD.contains(baud));
+                self.line.baud =
+                    baud.ok_or_else(|| format!("from {} to {}", BAUD.start(), BAUD.end()))?;
+            }
+            "bits" => self.line.bits = choose(value, &[("5", 5), ("6", 6), ("7", 7), ("8", 8)])?,
+            "parity" => self.line.parity = choose(value, &PARITIES)?,
+            "stop" => self.line.stop = choose(value, &[("1", 1), ("2", 2)])?,
+            "flow" => self.flow = choose(value, if wired { &FLOWS } else { &FLOWS[..2] })?,
+            "carrier" => self.watch_carrier = choose(value, &[("watch", true), ("ignore", false)])?,
+            "close-wait" => {
+                self.close_wait = (value.parse().ok())
+                    .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+                    .filter(|wait| *wait <= MAX_CLOSE_WAIT)
+                    .ok_or("a number of seconds, up to a week")?;
+            }
+            _ => {
+                let expected = "a number of bytes up to 1024M, such as 2048, 64k or 1M";
+                self.buffer = Some(size(value).ok_or(expected)?);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn choose<T: Copy>(value: &str, choices: &[(&str, T)]) -> Result<T, String> {
+    choices.iter().find(|(name, _)| *name == value).map(|(_, choice)| *choice).ok_or_else(|| {
+        let names: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
+        format!("one of {}", names.join(", "))
+    })
+}
+
+fn size(text: &str) -> Option<u64> {
+    let (digits, unit) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let unit = match unit {
+        "" => 1,
+        "k" | "kb" | "kib" => 1 << 10,
+        "m" | "mb" | "mib" => 1 << 20,
+        _ => return None,
+    };
+    digits.parse::<u64>().ok()?.checked_mul(unit).filter(|&size| size <= MAX_BUFFER)
+}

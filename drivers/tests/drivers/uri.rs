@@ -1,0 +1,97 @@
+use std::time::Duration;
+
+use fanfold_drivers::{Options, Scheme, Uri, UriError};
+use proptest::prelude::*;
+
+use crate::support::device;
+
+fn uri(text: &str) -> Uri {
+    text.parse().unwrap()
+}
+
+#[test]
+fn spellings_come_to_one_form() {
+    for (given, shown) in [
+        (
+            "serial:/dev/ttyS9?baud=110+STOP=2&flow=none",
+            "serial:/dev/ttyS9?baud=110&stop=2&flow=none",
+        ),
+        ("/dev/ttyUSB0?baud=300", "serial:/dev/ttyUSB0?baud=300"),
+        ("/dev/serial/by-id/usb-lp", "serial:/dev/serial/by-id/usb-lp"),
+        ("/dev/lp1", "parallel:/dev/lp1"),
+        ("/dev/usb/lp0", "usb:/dev/usb/lp0"),
+        ("/dev/tty", "terminal:/dev/tty"),
+        ("/dev/null", "file:/dev/null"),
+        ("SOCKET://lp1/", "socket://lp1:9100"),
+        ("socket://lp1:9101/?close-wait=0.5", "socket://lp1:9101?close-wait=0.5"),
+        ("telnet://[::1]", "telnet://[::1]:23"),
+        ("rfc2217://[fe80::1%25eth0]:7", "rfc2217://[fe80::1%25eth0]:7"),
+        ("file:///tmp/a%20b+c&d", "file:/tmp/a b+c&d"),
+        ("file:100%", "file:100%25"),
+        ("file:a%1b%3f", "file:a%1B%3F"),
+        ("file:-", "file:-"),
+    ] {
+        assert_eq!(uri(given).to_string(), shown);
+    }
+}
+
+#[test]
+fn mistakes_are_refused_with_the_cure() {
+    for (given, cure) in [
+        ("out.prn", "file:PATH"),
+        ("ipp://lp1", "socket:"),
+        ("file:", "needs a path"),
+        ("usb://EPSON/FX-890", "usb:/dev/usb/lp0"),
+        ("socket://", "needs a host"),
+        ("socket://lp1/queue", "nothing after it"),
+        ("socket://lp1:0", "1 to 65535"),
+        ("socket://lp1:65536", "1 to 65535"),
+        ("socket://::1", "brackets"),
+        ("socket://lp1?baud=9600", "flow, close-wait, buffer"),
+        ("socket://lp1?flow=hard", "one of soft, none"),
+        ("socket://lp1?close-wait=1e18", "up to a week"),
+        ("serial:/p?baud=0", "from 50"),
+        ("serial:/p?parity=yes", "none, even, odd"),
+        ("serial:/p?baud=300&baud=600", "twice"),
+        ("sim:a.pdf?buffer=1025M", "up to 1024M"),
+        ("file:a%00", "%25"),
+    ] {
+        let error = given.parse::<Uri>().unwrap_err().to_string();
+        assert!(error.contains(cure), "{given}: {error}");
+    }
+}
+
+#[test]
+fn others_schemes_parse_but_do_not_open() {
+    let sim = uri("sim:out.pdf?paper=plain&buffer=1M");
+    assert_eq!((sim.target(), sim.option("paper")), ("out.pdf", Some("plain")));
+    assert_eq!(sim.buffer(), Some(1 << 20));
+    assert_eq!(sim.device(Options::default()).err(), Some(UriError::NoDriver(Scheme::Sim)));
+}
+
+#[test]
+fn the_link_knows_the_time_of_a_character() {
+    let link = device("rfc2217://lp1?baud=110&stop=2&buffer=2k").link();
+    assert_eq!((link.character_time, link.buffer), (Some(Duration::from_millis(100)), Some(2048)));
+}
+
+#[test]
+fn only_relative_paths_move_to_another_folder() {
+    let moved = |text| uri(text).relative_to("/home".as_ref()).to_string();
+    assert_eq!(moved("file:a?buffer=1"), "file:/home/a?buffer=1");
+    for fixed in ["file:-", "file:/a", "exec:lpr", "socket://lp1:9100"] {
+        assert_eq!(moved(fixed), fixed);
+    }
+}
+
+proptest! {
+    #[test]
+    fn what_is_shown_reads_back_the_same(
+        text in "(file:|sim:|socket://|/dev/|telnet://\\[::1)(%2[fF5]|%1b|[]/:%?+&=a1é ]){0,12}"
+    ) {
+        if let Ok(uri) = text.parse::<Uri>() {
+            prop_assert!(!uri.to_string().contains(char::is_control));
+            prop_assert_eq!(uri.to_string().parse(), Ok(uri));
+        }
+    }
+}
