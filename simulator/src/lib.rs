@@ -1,3 +1,34 @@
 //! A printer in software: bytes in, inspectable sheets out.
+//!
+//! ```
+//! use fanfold_simulator::Paper;
+//!
+//! let paper = Paper::plain(b"INVOICE\r_______\r\n\r\nTotal  42\r\x0c");
+//! paper.assert_text("INVOICE\n\nTotal  42\n\x0c");
+//! paper.assert_at(1, 3, 8, "42");
+//! assert!(paper.sheet(1).cell(1, 1).attributes().underline);
+//! ```
+//!
+//! Sheets, rows and columns are numbered from 1. The simulator judges the code that sends to
+//! printers, so it shares no parsing or layout code with it: only profiles and character tables.
 
 #![warn(clippy::unwrap_used, clippy::expect_used)]
+
+mod cell;
+mod device;
+mod error;
+mod language;
+mod mechanism;
+mod output;
+mod paper;
+mod printer;
+mod sheet;
+
+pub use cell::{Attributes, Cell, Row, Strike};
+pub use device::SimDevice;
+pub use error::Error;
+pub use mechanism::{Counts, Stock};
+pub use output::{Document, Existing, Format, Look};
+pub use paper::{Paper, Place};
+pub use printer::Printer;
+pub use sheet::Sheet;

@@ -1,0 +1,21 @@
+//! What can be wrong with the way a simulator is set up.
+
+use std::path::PathBuf;
+
+/// A simulator cannot be set up as asked.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The profile names a character set that does not exist.
+    #[error(transparent)]
+    Charset(#[from] fanfold_devctl::UnknownCharset),
+    /// The profile's language is newer than this simulator.
+    #[error("the simulator does not read the language of the printer {0}")]
+    Language(String),
+    /// The name of an output file does not say its format.
+    #[error("cannot tell what to write to {0:?}: end its name with .pdf, .txt or .json")]
+    Format(PathBuf),
+    /// A `sim:` URI has a bad option.
+    #[error("bad option {0:?} for sim: (it takes buffer=BYTES and paper=plain|green-bar)")]
+    Option(String),
+}

@@ -1,0 +1,18 @@
+//! Tests of the simulator through its public interface.
+
+mod device;
+mod paper;
+
+use fanfold_devctl::Profile;
+use fanfold_simulator::Paper;
+
+/// The `generic` profile, changed by `change`.
+fn profile(change: impl FnOnce(&mut Profile)) -> Profile {
+    let mut profile = Profile::default();
+    change(&mut profile);
+    profile
+}
+
+fn print(profile: &Profile, bytes: &[u8]) -> Paper {
+    Paper::print(bytes, profile, 66, 132).unwrap()
+}
