@@ -1,3 +1,13 @@
 //! The print symbiont: a page-tracking formatter and a stream that never loses a page.
 
 #![warn(clippy::unwrap_used, clippy::expect_used)]
+
+mod checkpoint;
+mod job;
+mod stream;
+
+pub use checkpoint::Checkpoint;
+pub use fanfold_devctl as devctl;
+pub use fanfold_drivers as drivers;
+pub use job::*;
+pub use stream::*;

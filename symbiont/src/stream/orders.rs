@@ -1,0 +1,140 @@
+//! What a stream is told, and what it says.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::Checkpoint;
+
+/// Where a paused job goes on. The fields are applied in the order that they stand in.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Position {
+    /// Back to the job's very beginning.
+    pub top_of_job: bool,
+    /// To page 1 of the file.
+    pub top_of_file: bool,
+    /// To this page of the file.
+    pub page: Option<u64>,
+    /// On by this many pages.
+    pub forward: u64,
+    /// Back by this many pages, but never before the first.
+    pub backward: u64,
+    /// On to the first page that holds this text.
+    pub search: Option<String>,
+    /// Print this many pages to line the paper up, come back, and pause again.
+    pub align: u16,
+    /// In those pages, letters print as `x` and digits as `9`.
+    pub mask: bool,
+}
+
+impl Position {
+    /// The most alignment pages.
+    pub const MAX_ALIGN: u16 = 20;
+}
+
+/// An order to a printing stream. None of them waits behind the device.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Order {
+    /// Finish the page being sent, and wait.
+    Pause,
+    /// Go on after a pause. Each is answered by one [`Report::Resumed`].
+    Resume(Position),
+    /// End the job for good, at once, dropping what has not left the host.
+    Abort,
+    /// Stop at once; the job can go on later from its checkpoint.
+    Stop,
+    /// The checkpoint with this serial number, or a later one, is now durable.
+    Stored(u64),
+}
+
+/// What a stream says while it prints.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Report {
+    /// The status has changed.
+    Status(Status),
+    /// To be stored durably and then answered with [`Order::Stored`]. Sending waits for that
+    /// only when its window is used up, and no other checkpoint comes until then.
+    Checkpoint(u64, Checkpoint),
+    /// Something that the user should hear of, once.
+    Notice(String),
+    /// The answer to [`Order::Resume`]. After an error the job is paused where it was.
+    Resumed(Result<(), String>),
+}
+
+/// What a stream is doing with a job.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Activity {
+    /// Sending, or waiting for the last pages to print.
+    #[default]
+    Printing,
+    /// Finishing the page before a pause.
+    Pausing,
+    /// Waiting for the operator.
+    Paused,
+    /// Printing alignment pages.
+    Aligning,
+    /// Waiting for the printer or the link.
+    Stalled,
+}
+
+/// How far a job has come. Counts are of the whole job's sheets, separation pages included.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Status {
+    /// What is going on.
+    pub activity: Activity,
+    /// What is waited for, in words.
+    pub reason: Option<String>,
+    /// When that wait began.
+    pub since: Option<Timestamp>,
+    /// When a lost link is dialled next.
+    pub retry_at: Option<Timestamp>,
+    /// The index of the file being sent.
+    pub file: usize,
+    /// The page of that file that is being sent, or is next.
+    pub next_page: u64,
+    /// Pages handed to the device whole.
+    pub pages_sent: u64,
+    /// Pages known or assumed to be on paper. Never more than `pages_sent`.
+    pub pages_confirmed: u64,
+    /// Those of the confirmed pages that are only assumed: a mute printer's last ones.
+    pub pages_assumed: u64,
+    /// Bytes of the files that have been formatted, counting each copy.
+    pub bytes_read: u64,
+    /// Bytes of the files in all, counting each copy.
+    pub bytes_total: u64,
+}
+
+/// How a job ended.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// Every page is on paper.
+    Completed,
+    /// The job cannot be printed, or not to its end, for this reason.
+    Failed(String),
+    /// The device keeps failing, for this reason. The job can go on from its checkpoint.
+    Held(String),
+    /// By [`Order::Abort`].
+    Aborted,
+    /// By [`Order::Stop`], or because the orders' channel closed.
+    Stopped,
+}
+
+/// What became of a job.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// How it ended.
+    pub ending: Ending,
+    /// How far it came.
+    pub status: Status,
+    /// Where it would go on, if it got anywhere. This may be newer than the last one reported.
+    pub checkpoint: Option<Checkpoint>,
+}
