@@ -341,7 +341,8 @@ impl FileOptions {
             require(!text.trim().is_empty(), || "there is no text to search for".into())?;
             check_text("the search text", text)?;
         }
-        let binary = matches!(self.carriage_control, CarriageControl::Machine | CarriageControl::Vfc);
+        let binary =
+            matches!(self.carriage_control, CarriageControl::Machine | CarriageControl::Vfc);
         require(!binary || self.records != Records::Stream, || {
             format!(
                 "{} carriage control is binary and cannot be told from line ends; say how the \
