@@ -1,0 +1,53 @@
+//! Starting a manager in the background.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use crate::{Client, Error, ErrorKind, Home};
+
+/// Runs `program manager` in the background, logging to [`Home::log`], and waits until it serves.
+///
+/// With `new_version` it sets the old state aside and starts with none. `arguments` are added to
+/// its command line.
+pub fn launch(
+    program: &Path,
+    home: &Home,
+    new_version: bool,
+    arguments: &[String],
+) -> Result<(), Error> {
+    let folder = home.path().display();
+    if Client::new(Some(home.path())).manager().is_ok() {
+        let message = format!("a queue manager is already running in {folder}");
+        return Err(Error::new(ErrorKind::ManagerRunning, message));
+    }
+    let failed = |cause| Error::other(format!("cannot start a queue manager in {folder}: {cause}"));
+    fs::create_dir_all(home.path()).map_err(failed)?;
+    let mut log =
+        File::options().create(true).append(true).read(true).open(home.log()).map_err(failed)?;
+    let start = log.seek(SeekFrom::End(0)).map_err(failed)?;
+    let mut child = Command::new(program)
+        .args(["manager", "--background", "--home"])
+        .arg(home.path())
+        .args(new_version.then_some("--new-version"))
+        .args(arguments)
+        .stdin(Stdio::null())
+        .stdout(Stdio::piped())
+        .stderr(log.try_clone().map_err(failed)?)
+        .spawn()
+        .map_err(failed)?;
+    // It writes one line once it serves.
+    if child
+        .stdout
+        .take()
+        .is_some_and(|out| matches!(BufReader::new(out).lines().next(), Some(Ok(_))))
+    {
+        return Ok(());
+    }
+    child.wait().map_err(failed)?;
+    let mut why = String::new();
+    log.seek(SeekFrom::Start(start)).and_then(|_| log.read_to_string(&mut why)).map_err(failed)?;
+    let why = why.lines().last().unwrap_or("it ended without a word");
+    Err(Error::other(why.trim_start_matches("fanfold: ")))
+}
