@@ -4,6 +4,7 @@
 
 mod checkpoint;
 mod job;
+pub mod protocol;
 mod stream;
 
 pub use checkpoint::Checkpoint;
