@@ -11,6 +11,7 @@ use nix::libc;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use crate::ledger::Ledger;
+use crate::node;
 use crate::port::{Call, Errand, Port, Step, Stepper, Wake, run, words};
 use crate::{Device, DeviceError, Event, Link, Options, Uri};
 
@@ -54,7 +55,11 @@ impl Capture {
 
     async fn open_path(&self) -> io::Result<Sink> {
         let path = self.uri.target();
-        let is_fifo = fs::metadata(path).is_ok_and(|found| found.file_type().is_fifo());
+        let found = fs::metadata(path).ok();
+        if let Some(scheme) = found.as_ref().and_then(node::printer_port) {
+            return Err(io::Error::other(format!("it is a printer port; use {scheme}:")));
+        }
+        let is_fifo = found.is_some_and(|found| found.file_type().is_fifo());
         let mut options = without_blocking();
         options.create(true).append(self.append).truncate(!self.append);
         loop {
@@ -108,7 +113,7 @@ impl Sink {
             Ok(port) => Ok(Self::Pipe(Pipe { port, blocks, ledger })),
             // What cannot be polled is always ready.
             Err(error) if error.raw_os_error() == Some(libc::EPERM) => {
-                Ok(Self::Disk(Disk { file, ledger, sync: None }))
+                Ok(Self::Disk(Disk { file, ledger, sync: Errand::idle() }))
             }
             Err(error) => Err(error),
         }
@@ -147,8 +152,8 @@ impl Device for Capture {
 struct Disk {
     file: File,
     ledger: Ledger,
-    /// Under way, and begun after the last write.
-    sync: Option<Errand<()>>,
+    /// If under way, it began after the last write.
+    sync: Errand<io::Result<()>>,
 }
 
 impl Disk {
@@ -160,23 +165,16 @@ impl Disk {
         match call {
             Call::Send([]) => std::future::pending().await,
             Call::Send(bytes) => {
-                self.sync = None;
+                self.sync = Errand::idle();
                 match self.file.write(&bytes[..bytes.len().min(MAX_WRITE)])? {
                     0 => Err(ErrorKind::WriteZero.into()),
                     count => Ok(self.ledger.took(count)),
                 }
             }
             Call::Finish if self.file.metadata()?.is_file() => {
-                let sync = match &mut self.sync {
-                    Some(sync) => sync,
-                    none => {
-                        let file = self.file.try_clone()?;
-                        none.insert(Errand::start(move || file.sync_data())?)
-                    }
-                };
-                let synced = sync.result().await;
-                self.sync = None;
-                synced.map(|()| Event::Finished)
+                let file = self.file.try_clone()?;
+                self.sync.run(move || file.sync_data()).await??;
+                Ok(Event::Finished)
             }
             Call::Finish => Ok(Event::Finished),
         }

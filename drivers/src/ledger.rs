@@ -22,6 +22,7 @@ pub(crate) struct Ledger {
     held: u64,
     /// The stall last reported.
     stall: Option<Stall>,
+    stalled_since: Option<Instant>,
     /// Since when there has been something to send and nothing has moved.
     stuck_since: Option<Instant>,
     /// Read from the printer and not yet reported.
@@ -33,6 +34,11 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
+    /// Starts a new account on a link that stays up. An XOFF stays in force.
+    pub fn reopen(&mut self) {
+        *self = Self { xoff: self.xoff, ..Self::default() };
+    }
+
     pub fn held(&self) -> u64 {
         self.held
     }
@@ -61,18 +67,21 @@ impl Ledger {
         let stall = cause.or(busy.then_some(Stall::Busy));
         (stall != self.stall).then(|| {
             self.stall = stall;
+            self.stalled_since = stall.map(|_| Instant::now());
             stall.map_or(Event::Ready, Event::Stalled)
         })
     }
 
     /// When to ask the kernel about its queue again, if anything waits.
     pub fn next_look(&self) -> Option<Instant> {
-        let idle = match self.stuck_since {
-            Some(since) => since.elapsed(),
-            None if self.held > 0 => LAST_LOOK * 2,
-            None => return None,
-        };
-        Some(Instant::now() + (idle / 2).clamp(FIRST_LOOK, LAST_LOOK))
+        (self.stuck_since.is_some() || self.held > 0).then(|| self.next_poll())
+    }
+
+    /// When to look again at something that does not announce its changes.
+    pub fn next_poll(&self) -> Instant {
+        let since = self.stuck_since.or(self.stalled_since);
+        let pause = since.map_or(LAST_LOOK, |since| since.elapsed() / 2);
+        Instant::now() + pause.clamp(FIRST_LOOK, LAST_LOOK)
     }
 
     /// Takes in what the printer sent. With `soft` flow, XON and XOFF are obeyed and not passed on,

@@ -113,7 +113,7 @@ async fn look_up(host: &str, port: u16) -> io::Result<Vec<SocketAddr>> {
         return Ok(vec![(address, port).into()]);
     }
     let name = (host.to_owned(), port);
-    Errand::start(move || Ok(name.to_socket_addrs()?.collect()))?.result().await
+    Errand::idle().run(move || Ok(name.to_socket_addrs()?.collect())).await?
 }
 
 async fn connect(uri: &Uri) -> io::Result<TcpStream> {

@@ -7,6 +7,7 @@ use std::fs::File;
 use std::future::pending;
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::fd::{AsRawFd, OwnedFd};
+use std::thread;
 
 use nix::libc;
 use tokio::io::Interest;
@@ -107,6 +108,13 @@ impl Port {
         Ok(count.try_into().unwrap_or(0))
     }
 
+    /// Closes a terminal, which waits for its last characters to go, on another thread.
+    pub fn hang_up(self) {
+        let file = self.0.into_inner();
+        let _ = file.unlock();
+        let _ = thread::Builder::new().spawn(move || drop(file));
+    }
+
     /// Readiness is cleared here, before the step that it prompts, so no edge is missed.
     pub async fn wait(&self, wake: Wake) -> io::Result<()> {
         let ready = async |wanted: bool, interest| {
@@ -143,7 +151,7 @@ pub(crate) async fn run(stepper: &mut impl Stepper, call: Call<'_>) -> io::Resul
     }
 }
 
-fn unless_blocked(result: io::Result<usize>) -> io::Result<Option<usize>> {
+pub(crate) fn unless_blocked(result: io::Result<usize>) -> io::Result<Option<usize>> {
     match result {
         Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(None),
         result => result.map(Some),
@@ -152,18 +160,26 @@ fn unless_blocked(result: io::Result<usize>) -> io::Result<Option<usize>> {
 
 /// A call that may block, on a thread of its own. Unlike the runtime's pool, such a thread does
 /// not hold up the program's exit.
-pub(crate) struct Errand<T>(oneshot::Receiver<io::Result<T>>);
+pub(crate) struct Errand<T>(Option<oneshot::Receiver<T>>);
 
 impl<T: Send + 'static> Errand<T> {
-    pub fn start(work: impl FnOnce() -> io::Result<T> + Send + 'static) -> io::Result<Self> {
-        let (sender, receiver) = oneshot::channel();
-        std::thread::Builder::new().spawn(move || drop(sender.send(work())))?;
-        Ok(Self(receiver))
+    pub fn idle() -> Self {
+        Self(None)
     }
 
-    /// Safe to cancel. Not to be called again once it has returned.
-    pub async fn result(&mut self) -> io::Result<T> {
-        (&mut self.0).await.map_err(io::Error::other)?
+    /// Starts `work`, unless a cancelled call left it under way, and waits for its result.
+    pub async fn run(&mut self, work: impl FnOnce() -> T + Send + 'static) -> io::Result<T> {
+        let receiver = match &mut self.0 {
+            Some(receiver) => receiver,
+            idle => {
+                let (sender, receiver) = oneshot::channel();
+                thread::Builder::new().spawn(move || drop(sender.send(work())))?;
+                idle.insert(receiver)
+            }
+        };
+        let result = receiver.await;
+        self.0 = None;
+        result.map_err(io::Error::other)
     }
 }
 

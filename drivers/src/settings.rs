@@ -67,8 +67,8 @@ pub(crate) struct Settings {
     pub buffer: Option<u64>,
     pub line: Line,
     pub flow: Flow,
-    /// Whether losing DSR or DCD means that the printer was switched off.
-    pub watch_carrier: bool,
+    /// Whether the port's status lines are to be believed. Some cables leave them floating.
+    pub watch_status: bool,
     /// How long a server may take to close once all has left.
     pub close_wait: Duration,
 }
@@ -76,10 +76,11 @@ pub(crate) struct Settings {
 /// The options that a scheme takes, unless others check them.
 fn known(scheme: Scheme) -> Option<&'static [&'static str]> {
     Some(match scheme {
-        Scheme::Serial => &["baud", "bits", "parity", "stop", "flow", "carrier", "buffer"],
+        Scheme::Serial => &["baud", "bits", "parity", "stop", "flow", "status", "buffer"],
         Scheme::Rfc2217 => &["baud", "bits", "parity", "stop", "flow", "close-wait", "buffer"],
         Scheme::Socket | Scheme::Telnet => &["flow", "close-wait", "buffer"],
-        Scheme::Parallel | Scheme::Usb | Scheme::Terminal | Scheme::File => &["buffer"],
+        Scheme::Parallel | Scheme::Usb => &["status", "buffer"],
+        Scheme::Terminal | Scheme::File => &["buffer"],
         Scheme::Sim | Scheme::Exec => return None,
     })
 }
@@ -91,7 +92,7 @@ impl Settings {
             buffer: None,
             line: Line { baud: 9600, bits: 8, parity: Parity::None, stop: 1 },
             flow: if wired { Flow::Soft } else { Flow::None },
-            watch_carrier: true,
+            watch_status: true,
             close_wait: Duration::from_secs(90),
         };
         for (name, value) in options {
@@ -122,7 +123,7 @@ impl Settings {
             "parity" => self.line.parity = choose(value, &PARITIES)?,
             "stop" => self.line.stop = choose(value, &[("1", 1), ("2", 2)])?,
             "flow" => self.flow = choose(value, if wired { &FLOWS } else { &FLOWS[..2] })?,
-            "carrier" => self.watch_carrier = choose(value, &[("watch", true), ("ignore", false)])?,
+            "status" => self.watch_status = choose(value, &[("watch", true), ("ignore", false)])?,
             "close-wait" => {
                 self.close_wait = (value.parse().ok())
                     .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())

@@ -7,8 +7,11 @@ use std::str::FromStr;
 
 use crate::file::Capture;
 use crate::network::Network;
+use crate::serial::Serial;
 use crate::settings::Settings;
-use crate::{Device, Link};
+use crate::terminal::Terminal;
+use crate::threaded::Threaded;
+use crate::{Device, Link, parallel, usb};
 
 /// The kind of device that a [`Uri`] names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -208,7 +211,11 @@ impl Uri {
         Ok(match self.scheme {
             Scheme::File => Box::new(Capture::new(self, options)),
             Scheme::Socket | Scheme::Telnet | Scheme::Rfc2217 => Box::new(Network::new(self)),
-            scheme => return Err(UriError::NoDriver(scheme)),
+            Scheme::Serial => Box::new(Serial::new(self)),
+            Scheme::Parallel => Box::new(Threaded::new(self, parallel::open)),
+            Scheme::Usb => Box::new(Threaded::new(self, usb::open)),
+            Scheme::Terminal => Box::new(Terminal::new(self, options)),
+            Scheme::Sim | Scheme::Exec => return Err(UriError::NoDriver(self.scheme)),
         })
     }
 

@@ -2,5 +2,8 @@
 
 mod file;
 mod network;
+mod serial;
 mod support;
+mod telnet;
+mod terminal;
 mod uri;

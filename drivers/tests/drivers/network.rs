@@ -4,29 +4,14 @@ use std::time::Duration;
 use fanfold_drivers::{Event, Stall};
 use socket2::SockRef;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::net::{TcpSocket, TcpStream};
 
-use crate::support::{Job, device, pattern};
-
-/// A print server with a small buffer, and its URI.
-fn server(scheme: &str) -> (TcpListener, String) {
-    let socket = TcpSocket::new_v4().unwrap();
-    socket.set_recv_buffer_size(4096).unwrap();
-    socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
-    let uri = format!("{scheme}://{}", socket.local_addr().unwrap());
-    (socket.listen(4).unwrap(), uri)
-}
+use crate::support::{Job, device, pattern, read_all, server};
 
 async fn connected(options: &str, bytes: &[u8]) -> (Job, TcpStream) {
     let (listener, uri) = server("socket");
     let job = Job::start(&format!("{uri}{options}"), bytes).await;
     (job, listener.accept().await.unwrap().0)
-}
-
-async fn read_all(peer: &mut TcpStream) -> Vec<u8> {
-    let mut read = Vec::new();
-    peer.read_to_end(&mut read).await.unwrap();
-    read
 }
 
 #[tokio::test]

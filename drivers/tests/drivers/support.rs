@@ -1,7 +1,13 @@
+use std::fs::File;
+use std::io::{Read, Write};
 use std::time::Duration;
 
 use fanfold_drivers::{Device, DeviceError, Event, Options, Uri};
-use tokio::time::timeout;
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
+use nix::sys::termios::{Termios, tcgetattr};
+use tokio::io::AsyncReadExt;
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::time::{sleep, timeout};
 
 /// Far longer than anything takes, even on a loaded machine.
 pub const DEADLINE: Duration = Duration::from_secs(60);
@@ -13,6 +19,57 @@ pub fn device(uri: &str) -> Box<dyn Device> {
 /// Bytes of every value, in an order that shows any loss or repeat.
 pub fn pattern(length: usize) -> Vec<u8> {
     (0..length).map(|at| (at + at / 256 + at / 65536) as u8).collect()
+}
+
+/// A print server with a small buffer, and its URI.
+pub fn server(scheme: &str) -> (TcpListener, String) {
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.set_recv_buffer_size(4096).unwrap();
+    socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let uri = format!("{scheme}://{}", socket.local_addr().unwrap());
+    (socket.listen(4).unwrap(), uri)
+}
+
+pub async fn read_all(peer: &mut TcpStream) -> Vec<u8> {
+    let mut read = Vec::new();
+    peer.read_to_end(&mut read).await.unwrap();
+    read
+}
+
+/// The printer's end of a pty.
+pub struct Pty {
+    pub master: File,
+    pub slave: File,
+    pub path: String,
+}
+
+impl Pty {
+    pub fn new() -> Self {
+        let pty = nix::pty::openpty(None, None).unwrap();
+        fcntl(&pty.master, FcntlArg::F_SETFL(OFlag::O_NONBLOCK)).unwrap();
+        let path = nix::unistd::ttyname(&pty.slave).unwrap().display().to_string();
+        Self { master: pty.master.into(), slave: pty.slave.into(), path }
+    }
+
+    pub fn modes(&self) -> Termios {
+        tcgetattr(&self.slave).unwrap()
+    }
+
+    pub fn say(&self, bytes: &[u8]) {
+        (&self.master).write_all(bytes).unwrap();
+    }
+
+    /// Reads until what has come ends with `end`.
+    pub async fn read_to(&self, end: &[u8]) -> Vec<u8> {
+        let mut read = Vec::new();
+        let reading = async {
+            while (&self.master).read_to_end(&mut read).is_err() && !read.ends_with(end) {
+                sleep(Duration::from_millis(5)).await;
+            }
+        };
+        timeout(DEADLINE, reading).await.expect("the end never came");
+        read
+    }
 }
 
 /// Drives a device as a stream does, and holds it to its contract.

@@ -1,0 +1,127 @@
+//! Opening a serial port and setting its line.
+
+use std::fs::File;
+use std::io::{self, ErrorKind};
+use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd};
+
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
+use nix::libc;
+use nix::sys::termios::{self, BaudRate, ControlFlags, FlushArg, InputFlags, SetArg};
+use serialport::{DataBits, FlowControl, SerialPort, StopBits, TTYPort};
+
+use crate::settings::{Flow, Line, Parity};
+use crate::{DeviceError, Uri, node};
+
+/// Characters survive a difference of speed up to about this.
+const BAUD_TOLERANCE_PERCENT: u32 = 3;
+
+/// Speeds that other programs, such as `stty`, can read back only by their traditional names.
+const NAMED_SPEEDS: [(u32, BaudRate); 15] = {
+    use BaudRate::*;
+    [
+        (50, B50),
+        (75, B75),
+        (110, B110),
+        (134, B134),
+        (150, B150),
+        (300, B300),
+        (600, B600),
+        (1200, B1200),
+        (2400, B2400),
+        (4800, B4800),
+        (9600, B9600),
+        (19200, B19200),
+        (38400, B38400),
+        (57600, B57600),
+        (115_200, B115200),
+    ]
+};
+
+/// Gives the port raw, locked, not blocking, and with no stale input. This may take a while.
+pub(super) fn open(uri: &Uri) -> Result<File, DeviceError> {
+    let is_pty = node::is_pty(&node::check(uri)?);
+    let (line, flow) = (uri.settings.line, uri.settings.flow);
+    let failed = |error: io::Error| node::cannot_open(uri, &error);
+
+    let port = configure(uri.target(), line, flow).map_err(|error| match error.kind() {
+        serialport::ErrorKind::NoDevice => failed(ErrorKind::ResourceBusy.into()),
+        _ => failed(error.into()),
+    })?;
+    // A pty has no wire, and keeps no framing.
+    let refused = if is_pty { None } else { refused(&port, line).map_err(|e| failed(e.into()))? };
+    #[allow(unsafe_code)]
+    // SAFETY: the port gives up its descriptor, which is open.
+    let file = unsafe { File::from_raw_fd(port.into_raw_fd()) };
+    node::lock(&file).map_err(failed)?;
+    let sticks = complete(&file, line).map_err(|error| failed(error.into()))?;
+
+    let blind = flow == Flow::DtrDsr && modem_lines(&file).is_err();
+    let refused = refused.or((!sticks).then_some("parity")).or(blind.then_some("flow"));
+    match refused.filter(|_| !is_pty) {
+        None => Ok(file),
+        Some(name) => Err(DeviceError::lasting(format!(
+            "{} cannot be set to this {name} ({line}); choose another, or use another adapter",
+            uri.place()
+        ))),
+    }
+}
+
+fn framing(line: Line) -> (DataBits, serialport::Parity, StopBits) {
+    let parity = match line.parity {
+        Parity::None => serialport::Parity::None,
+        Parity::Even | Parity::Space => serialport::Parity::Even,
+        Parity::Odd | Parity::Mark => serialport::Parity::Odd,
+    };
+    let stop = if line.stop == 2 { StopBits::Two } else { StopBits::One };
+    (line.bits.try_into().unwrap_or(DataBits::Eight), parity, stop)
+}
+
+fn configure(path: &str, line: Line, flow: Flow) -> serialport::Result<TTYPort> {
+    let (bits, parity, stop) = framing(line);
+    // XON and XOFF are never left to the kernel, which hides them, and to adapters that ignore them.
+    let flow = if flow == Flow::Hard { FlowControl::Hardware } else { FlowControl::None };
+    let port = serialport::new(path, line.baud).data_bits(bits).parity(parity).stop_bits(stop);
+    // This still takes a shared lock first, so another owner's line is left as it is.
+    port.flow_control(flow).exclusive(false).open_native()
+}
+
+/// Drivers put a setting that they can do in place of one that they cannot, and say nothing.
+fn refused(port: &TTYPort, line: Line) -> serialport::Result<Option<&'static str>> {
+    let (bits, parity, stop) = framing(line);
+    let near = port.baud_rate()?.abs_diff(line.baud) <= line.baud * BAUD_TOLERANCE_PERCENT / 100;
+    let kept = [
+        ("baud", near),
+        ("bits", port.data_bits()? == bits),
+        ("parity", port.parity()? == parity),
+        ("stop", port.stop_bits()? == stop),
+    ];
+    Ok(kept.into_iter().find_map(|(name, kept)| (!kept).then_some(name)))
+}
+
+/// Sets what `serialport` leaves as it was found, and says whether mark or space parity stuck.
+fn complete(file: &File, line: Line) -> nix::Result<bool> {
+    let fixed_parity = matches!(line.parity, Parity::Mark | Parity::Space);
+    let mut modes = termios::tcgetattr(file)?;
+    // Without INPCK, an XOFF is heard even from a printer that replies with other parity.
+    modes.input_flags = InputFlags::IGNBRK;
+    // DTR stays up after the job, while the printer works through its buffer.
+    modes.control_flags.remove(ControlFlags::HUPCL);
+    modes.control_flags.set(ControlFlags::CMSPAR, fixed_parity);
+    if let Some((_, name)) = NAMED_SPEEDS.iter().find(|(baud, _)| *baud == line.baud) {
+        termios::cfsetspeed(&mut modes, *name)?;
+    }
+    termios::tcsetattr(file, SetArg::TCSANOW, &modes)?;
+    termios::tcflush(file, FlushArg::TCIFLUSH)?;
+    fcntl(file, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
+    Ok(!fixed_parity || termios::tcgetattr(file)?.control_flags.contains(ControlFlags::CMSPAR))
+}
+
+/// The `TIOCM_` bits of the lines that are up.
+#[allow(unsafe_code)]
+pub(super) fn modem_lines(file: &File) -> io::Result<libc::c_int> {
+    nix::ioctl_read_bad!(get_lines, libc::TIOCMGET, libc::c_int);
+    let mut lines = 0;
+    // SAFETY: the descriptor is open, and the request writes one int.
+    unsafe { get_lines(file.as_raw_fd(), &mut lines) }?;
+    Ok(lines)
+}

@@ -1,0 +1,291 @@
+//! Parallel and USB printers, each served by a thread, because even asking for their status can block.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io;
+use std::os::fd::AsRawFd;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use nix::libc::c_int;
+use nix::sys::signal::SigSet;
+use tokio::sync::Notify;
+use tokio::time::timeout_at;
+
+use crate::ledger::Ledger;
+use crate::port::{Call, MAX_REPLY};
+use crate::{Device, DeviceError, Event, Link, Stall, Uri, node};
+
+/// The most that waits for the thread.
+const MAX_OUTBOX: usize = 8192;
+/// The thread's pause grows from the first to the second while nothing moves.
+const FIRST_NAP: Duration = Duration::from_millis(1);
+const LAST_NAP: Duration = Duration::from_millis(100);
+/// How long a dropped device waits for its thread to put the port back as it was found.
+const PARTING_WAIT: Duration = Duration::from_millis(500);
+
+/// An open printer port. Its calls may block for a short while. Dropping it closes the port.
+pub(crate) trait PrinterPort {
+    /// What the status lines say.
+    fn status(&mut self) -> io::Result<Option<Stall>>;
+
+    /// Hands over the start of `bytes`. Called only when all earlier bytes are delivered.
+    fn write(&mut self, bytes: &[u8]) -> io::Result<Written>;
+
+    /// Whether all that was handed over has reached the printer.
+    fn delivered(&mut self) -> io::Result<bool> {
+        Ok(true)
+    }
+
+    /// What the printer has sent, if anything.
+    fn read(&mut self, _space: &mut [u8]) -> usize {
+        0
+    }
+}
+
+pub(crate) enum Written {
+    /// This many, perhaps none.
+    Bytes(usize),
+    Refused(Stall),
+}
+
+pub(crate) const PAPER_OUT: c_int = 0x20;
+pub(crate) const ONLINE: c_int = 0x10;
+pub(crate) const NO_FAULT: c_int = 0x08;
+
+/// The status lines of a parallel or USB port.
+#[allow(unsafe_code)]
+pub(crate) fn status_lines(port: &File) -> nix::Result<c_int> {
+    nix::ioctl_read_bad!(lp_get_status, 0x060b, c_int);
+    let mut lines = 0;
+    // SAFETY: the descriptor is open, and the request writes one int.
+    unsafe { lp_get_status(port.as_raw_fd(), &mut lines) }?;
+    Ok(lines)
+}
+
+/// A printer that is out of paper also goes offline and signals a fault, so the order matters.
+pub(crate) fn stall_of(lines: c_int) -> Option<Stall> {
+    match (lines & PAPER_OUT, lines & ONLINE, lines & NO_FAULT) {
+        (PAPER_OUT, ..) => Some(Stall::PaperOut),
+        (_, 0, _) => Some(Stall::Offline),
+        (.., 0) => Some(Stall::Fault),
+        _ => None,
+    }
+}
+
+type Opener = Arc<dyn Fn(&Uri) -> Result<Box<dyn PrinterPort>, DeviceError> + Send + Sync>;
+
+/// What the device and its thread tell each other.
+#[derive(Default)]
+struct State {
+    /// Taken and not yet delivered. The device adds at the back; the thread takes from the front.
+    outbox: VecDeque<u8>,
+    cause: Option<Stall>,
+    replies: Vec<u8>,
+    failure: Option<DeviceError>,
+    /// The port is open, and `cause` has been read.
+    open: bool,
+    /// The thread is to close the port.
+    stop: bool,
+    /// It has.
+    gone: bool,
+}
+
+#[derive(Default)]
+struct Shared {
+    state: Mutex<State>,
+    /// Wakes whoever blocks: the thread, its successor, or a device that is being dropped.
+    changed: Condvar,
+    /// Wakes the device.
+    news: Notify,
+}
+
+impl Shared {
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn update(&self, change: impl FnOnce(&mut State)) {
+        change(&mut self.state());
+        self.changed.notify_all();
+        self.news.notify_one();
+    }
+
+    fn wait(&self, limit: Duration, done: impl Fn(&State) -> bool) {
+        drop(self.changed.wait_timeout_while(self.state(), limit, |state| !done(state)));
+    }
+
+    /// The thread's work, until it is stopped or the port is lost.
+    fn serve(&self, port: &mut dyn PrinterPort, watch_status: bool) -> io::Result<()> {
+        let (mut in_flight, mut nap) = (0, FIRST_NAP);
+        while !self.state().stop {
+            let mut cause = if watch_status { port.status()? } else { None };
+            if in_flight == 0 && cause.is_none() {
+                let bytes = self.state().outbox.as_slices().0.to_vec();
+                match if bytes.is_empty() { Written::Bytes(0) } else { port.write(&bytes)? } {
+                    Written::Bytes(count) => in_flight = count,
+                    Written::Refused(stall) => cause = Some(stall),
+                }
+            }
+            let delivered =
+                if in_flight > 0 && port.delivered()? { std::mem::take(&mut in_flight) } else { 0 };
+            // The last bytes may be those that use up the paper, which must be known with them.
+            if delivered > 0 && watch_status && self.state().outbox.len() == delivered {
+                cause = port.status()?;
+            }
+            let mut space = [0; MAX_REPLY];
+            let heard = if self.state().replies.is_empty() { port.read(&mut space) } else { 0 };
+            let mut idle = false;
+            self.update(|state| {
+                state.outbox.drain(..delivered);
+                state.replies.extend(&space[..heard]);
+                (state.cause, state.open) = (cause, true);
+                idle = state.outbox.is_empty();
+            });
+            if delivered + heard > 0 {
+                nap = FIRST_NAP;
+            } else {
+                self.wait(nap, |state| state.stop || (idle && !state.outbox.is_empty()));
+                nap = LAST_NAP.min(nap * 3 / 2);
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(crate) struct Threaded {
+    uri: Uri,
+    opener: Opener,
+    /// The newest thread's, also once it has been told to stop.
+    shared: Option<Arc<Shared>>,
+    ledger: Ledger,
+}
+
+impl Threaded {
+    pub fn new(
+        uri: &Uri,
+        opener: impl Fn(&Uri) -> Result<Box<dyn PrinterPort>, DeviceError> + Send + Sync + 'static,
+    ) -> Self {
+        Self { uri: uri.clone(), opener: Arc::new(opener), shared: None, ledger: Ledger::default() }
+    }
+
+    fn running(&self) -> Option<Arc<Shared>> {
+        self.shared.clone().filter(|shared| !shared.state().stop)
+    }
+
+    fn start(&mut self) -> io::Result<Arc<Shared>> {
+        let shared = Arc::new(Shared::default());
+        let (uri, opener) = (self.uri.clone(), self.opener.clone());
+        let (own, earlier) = (shared.clone(), self.shared.clone());
+        thread::Builder::new().name("printer port".into()).spawn(move || {
+            // A signal during a USB write leaves it sent but not counted.
+            let _ = SigSet::all().thread_block();
+            // These ports take one opener at a time.
+            if let Some(earlier) = earlier {
+                earlier.wait(Duration::MAX, |state| state.gone);
+            }
+            let served = opener(&uri).and_then(|mut port| {
+                own.serve(&mut *port, uri.settings.watch_status).map_err(|error| {
+                    let explain = if own.state().open { node::lost } else { node::cannot_open };
+                    explain(&uri, &error)
+                })
+            });
+            own.update(|state| (state.failure, state.gone) = (served.err(), true));
+        })?;
+        self.ledger = Ledger::default();
+        Ok(self.shared.insert(shared).clone())
+    }
+
+    fn step(&mut self, shared: &Shared, call: Call<'_>) -> Result<Option<Event>, DeviceError> {
+        let (ledger, mut state) = (&mut self.ledger, shared.state());
+        if let Some(event) = ledger.left(state.outbox.len() as u64) {
+            return Ok(Some(event));
+        }
+        if let Some(failure) = state.failure.take() {
+            state.stop = true;
+            return Err(failure);
+        }
+        if !ledger.has_reply() {
+            ledger.hear(&std::mem::take(&mut state.replies), false);
+        }
+        if let Some(event) = ledger.stall(state.cause, false).or_else(|| ledger.reply_in_turn()) {
+            return Ok(Some(event));
+        }
+        let ready = state.cause.is_none();
+        if ready && state.outbox.len() <= MAX_OUTBOX / 2 && !call.bytes().is_empty() {
+            let count = call.bytes().len().min(MAX_OUTBOX - state.outbox.len());
+            state.outbox.extend(&call.bytes()[..count]);
+            shared.changed.notify_all();
+            return Ok(Some(ledger.took(count)));
+        }
+        let finished = call.is_finish() && ready && state.outbox.is_empty();
+        Ok(ledger.reply().or(finished.then_some(Event::Finished)))
+    }
+
+    async fn call(&mut self, call: Call<'_>) -> Result<Event, DeviceError> {
+        let Some(shared) = self.running() else {
+            return call.while_closed(&self.uri.place()).await;
+        };
+        loop {
+            tokio::task::coop::consume_budget().await;
+            if let Some(event) = self.step(&shared, call)? {
+                return Ok(event);
+            }
+            let _ = timeout_at(self.ledger.next_poll(), shared.news.notified()).await;
+        }
+    }
+}
+
+#[async_trait]
+impl Device for Threaded {
+    fn link(&self) -> Link {
+        self.uri.link()
+    }
+
+    async fn open(&mut self) -> Result<(), DeviceError> {
+        // A printer that was unplugged between jobs may be back.
+        let was_lost =
+            |shared: &Shared| matches!(*shared.state(), State { open: true, gone: true, .. });
+        let shared = match self.running().filter(|shared| !was_lost(shared)) {
+            Some(shared) => shared,
+            None => self.start()?,
+        };
+        loop {
+            match &mut *shared.state() {
+                State { open: true, .. } => return Ok(()),
+                State { failure, stop, .. } => {
+                    if let Some(failure) = failure.take() {
+                        *stop = true;
+                        return Err(failure);
+                    }
+                }
+            }
+            shared.news.notified().await;
+        }
+    }
+
+    async fn send(&mut self, bytes: &[u8]) -> Result<Event, DeviceError> {
+        self.call(Call::Send(bytes)).await
+    }
+
+    async fn finish(&mut self) -> Result<Event, DeviceError> {
+        self.call(Call::Finish).await
+    }
+
+    fn close(&mut self) {
+        if let Some(shared) = &self.shared {
+            shared.update(|state| state.stop = true);
+        }
+    }
+}
+
+impl Drop for Threaded {
+    fn drop(&mut self) {
+        self.close();
+        if let Some(shared) = &self.shared {
+            shared.wait(PARTING_WAIT, |state| state.gone);
+        }
+    }
+}
