@@ -5,10 +5,12 @@
 mod checkpoint;
 mod job;
 pub mod protocol;
+mod serve;
 mod stream;
 
 pub use checkpoint::Checkpoint;
 pub use fanfold_devctl as devctl;
 pub use fanfold_drivers as drivers;
 pub use job::*;
+pub use serve::*;
 pub use stream::*;

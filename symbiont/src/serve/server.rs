@@ -1,0 +1,109 @@
+//! Server symbionts: those that do something of their own with each job.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use tokio::sync::mpsc::UnboundedReceiver;
+use tokio::task::spawn_blocking;
+
+use super::stream::{Reporter, Worker};
+use super::{Halt, ServerTask, process};
+use crate::Order;
+use crate::protocol::{StartStream, StartTask, TaskComplete, TaskEnding};
+
+/// Each busy stream has a thread, and the runtime lends 512.
+const MAX_STREAMS: u32 = 256;
+
+/// A symbiont that takes whole jobs and needs no formatter. Give it to [`serve`].
+///
+/// One value serves all the queues of a process. Each call has a thread to itself and may block.
+///
+/// # Staying restartable
+///
+/// A job is started again after a crash, a requeue or a retry, with the last checkpoint that was
+/// stored. Make each step's work durable, then call [`ServerTask::checkpoint`]. The step after the
+/// last checkpoint may have been done in part or whole, so doing it again must be harmless.
+///
+/// The process exits without unwinding when the manager goes.
+///
+/// ```no_run
+/// use fanfold_symbiont::{Halt, Server, ServerTask};
+///
+/// struct Sizes;
+///
+/// impl Server for Sizes {
+///     fn run(&self, task: &mut ServerTask) -> Result<(), Halt> {
+///         let done: usize = task.restart()?.unwrap_or(0);
+///         for (index, file) in task.job().files.clone().iter().enumerate().skip(done) {
+///             task.notice(format!("{} has {} bytes", file.name, file.path.metadata()?.len()));
+///             task.checkpoint(index + 1)?;
+///         }
+///         Ok(())
+///     }
+/// }
+///
+/// fn main() -> std::process::ExitCode {
+///     fanfold_symbiont::serve(Sizes)
+/// }
+/// ```
+pub trait Server: Send + Sync + 'static {
+    /// Looks at a queue's settings as it starts. An error keeps the queue stopped, with that reason.
+    fn start(&self, stream: &StartStream) -> Result<(), Halt> {
+        let _ = stream;
+        Ok(())
+    }
+
+    /// Does one job. `Ok` completes it, and a panic holds it.
+    ///
+    /// Pausing and stopping happen inside those calls on `task` that can fail, so make one every
+    /// few seconds and pass its error on with `?`. A task that ignores a stop for
+    /// [`ANSWER_TIME`](crate::protocol::ANSWER_TIME) gets its process killed.
+    fn run(&self, task: &mut ServerTask) -> Result<(), Halt>;
+}
+
+/// Makes this process a symbiont that runs `server`, until the manager goes. Return the result from
+/// `main`. From now on whatever is written to standard output goes to standard error.
+#[must_use = "return it from `main`"]
+pub fn serve(server: impl Server) -> ExitCode {
+    let server: Arc<dyn Server> = Arc::new(server);
+    process::run(MAX_STREAMS, |setup| Threaded { server: server.clone(), setup: setup.into() })
+}
+
+struct Threaded {
+    server: Arc<dyn Server>,
+    setup: Arc<StartStream>,
+}
+
+impl Worker for Threaded {
+    async fn start(&mut self) -> Result<(), String> {
+        let (server, setup) = (self.server.clone(), self.setup.clone());
+        let started = spawn_blocking(move || guarded(|| server.start(&setup))).await;
+        started.map_err(|lost| lost.to_string())?.map_err(|halt| halt.to_string())
+    }
+
+    async fn run(
+        &mut self,
+        start: StartTask,
+        orders: UnboundedReceiver<Order>,
+        reporter: Reporter,
+    ) -> TaskComplete {
+        let server = self.server.clone();
+        let mut task = ServerTask::new(self.setup.clone(), start, orders, reporter);
+        let ended = spawn_blocking(move || {
+            let result = task.proceed().and_then(|()| guarded(|| server.run(&mut task)));
+            task.end(result)
+        });
+        ended.await.unwrap_or_else(|lost| {
+            TaskComplete::new(self.setup.stream, TaskEnding::Held).because(lost.to_string())
+        })
+    }
+}
+
+fn guarded(work: impl FnOnce() -> Result<(), Halt>) -> Result<(), Halt> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        Err(Halt::held(format!("the symbiont panicked: {text}")))
+    })
+}
