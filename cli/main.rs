@@ -1,6 +1,7 @@
 //! The `fanfold` command.
 
 mod report;
+mod symbiont;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -25,7 +26,11 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Check a symbiont of your own
+    #[command(subcommand)]
+    Symbiont(symbiont::Command),
+}
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
@@ -34,7 +39,9 @@ fn main() -> ExitCode {
 }
 
 fn run(cli: Cli) -> anyhow::Result<()> {
-    match cli.command {}
+    match cli.command {
+        Command::Symbiont(command) => symbiont::run(command),
+    }
 }
 
 /// Runs the asynchronous part of a command on this thread.
