@@ -147,6 +147,7 @@ async fn dial(uri: Uri) -> io::Result<Connection> {
         ledger: Ledger::default(),
         shut: false,
         ended: None,
+        wire_idle: Instant::now(),
         give_up: None,
     };
     connection.negotiate().await?;
@@ -165,6 +166,8 @@ struct Connection {
     shut: bool,
     /// How the peer's half ended. It is reported once all that came before has been.
     ended: Option<io::Result<()>>,
+    /// The earliest that the server's serial line, if its speed is known, can have sent what has left.
+    wire_idle: Instant,
     /// When to stop waiting for the peer to close.
     give_up: Option<Instant>,
 }
@@ -227,7 +230,10 @@ impl Connection {
         if let Some(telnet) = &mut self.telnet {
             telnet.end(&mut self.backlog);
         }
-        if !self.shut && self.backlog.is_empty() {
+        // Some serial servers drop what they still hold when the client closes.
+        let on_the_wire = self.settings.character_time().is_some()
+            && (self.ledger.held() > 0 || Instant::now() < self.wire_idle);
+        if !self.shut && self.backlog.is_empty() && !on_the_wire {
             SockRef::from(self.port.file()).shutdown(Shutdown::Write)?;
             self.shut = true;
         }
@@ -262,6 +268,10 @@ impl Stepper for Connection {
         // The kernel counts the end of the stream as one byte more.
         let queued = self.port.queued()?.saturating_sub(self.shut.into());
         if let Some(event) = self.ledger.left(queued + self.backlog.len() as u64) {
+            if let (Event::Left(count), Some(character)) = (&event, self.settings.character_time())
+            {
+                self.wire_idle = self.wire_idle.max(Instant::now()) + character * *count as u32;
+            }
             return Ok(Step::Report(event));
         }
         if let Some(ended) = self.ended.take() {
@@ -281,13 +291,14 @@ impl Stepper for Connection {
             return Ok(Step::Report(event));
         }
         written?;
-        if !call.is_finish() || cause.is_some() {
+        let winding_up = call.is_finish() && cause.is_none();
+        if !winding_up {
             self.give_up = None;
         } else if self.wind_up()? {
             return Ok(Step::Report(Event::Finished));
         }
         let write = !bytes.is_empty() || !self.backlog.is_empty();
-        let at = self.ledger.next_look().or(self.give_up);
+        let at = self.ledger.next_look().or(self.give_up).or(winding_up.then_some(self.wire_idle));
         Ok(if heard { Step::Again } else { Step::Wait(Wake { read: true, write, at }) })
     }
 }

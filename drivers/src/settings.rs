@@ -66,6 +66,8 @@ impl fmt::Display for Line {
 pub(crate) struct Settings {
     pub buffer: Option<u64>,
     pub line: Line,
+    /// Whether `line` describes a real wire, here or behind a server.
+    wired: bool,
     pub flow: Flow,
     /// Whether the port's status lines are to be believed. Some cables leave them floating.
     pub watch_status: bool,
@@ -78,7 +80,7 @@ fn known(scheme: Scheme) -> Option<&'static [&'static str]> {
     Some(match scheme {
         Scheme::Serial => &["baud", "bits", "parity", "stop", "flow", "status", "buffer"],
         Scheme::Rfc2217 => &["baud", "bits", "parity", "stop", "flow", "close-wait", "buffer"],
-        Scheme::Socket | Scheme::Telnet => &["flow", "close-wait", "buffer"],
+        Scheme::Socket | Scheme::Telnet => &["line-baud", "flow", "close-wait", "buffer"],
         Scheme::Parallel | Scheme::Usb => &["status", "buffer"],
         Scheme::Terminal | Scheme::File => &["buffer"],
         Scheme::Sim | Scheme::Exec => return None,
@@ -86,12 +88,17 @@ fn known(scheme: Scheme) -> Option<&'static [&'static str]> {
 }
 
 impl Settings {
+    pub fn character_time(&self) -> Option<Duration> {
+        self.wired.then(|| self.line.character_time())
+    }
+
     pub fn read(scheme: Scheme, options: &[(String, String)]) -> Result<Self, UriError> {
-        let wired = matches!(scheme, Scheme::Serial | Scheme::Rfc2217);
+        let own_line = matches!(scheme, Scheme::Serial | Scheme::Rfc2217);
         let mut settings = Self {
             buffer: None,
             line: Line { baud: 9600, bits: 8, parity: Parity::None, stop: 1 },
-            flow: if wired { Flow::Soft } else { Flow::None },
+            wired: own_line,
+            flow: if own_line { Flow::Soft } else { Flow::None },
             watch_status: true,
             close_wait: Duration::from_secs(90),
         };
@@ -101,20 +108,23 @@ impl Settings {
                     return Err(UriError::UnknownOption { scheme, name: name.clone(), known });
                 }
                 None if name != "buffer" => {}
-                _ => {
-                    settings.set(name, &value.to_ascii_lowercase(), wired).map_err(|expected| {
-                        UriError::Value { name: name.clone(), value: value.clone(), expected }
-                    })?
-                }
+                _ => settings.set(name, &value.to_ascii_lowercase(), own_line).map_err(
+                    |expected| UriError::Value {
+                        name: name.clone(),
+                        value: value.clone(),
+                        expected,
+                    },
+                )?,
             }
         }
         Ok(settings)
     }
 
     /// The error says what the value should have been.
-    fn set(&mut self, name: &str, value: &str, wired: bool) -> Result<(), String> {
+    fn set(&mut self, name: &str, value: &str, own_line: bool) -> Result<(), String> {
         match name {
-            "baud" => {
+            "baud" | "line-baud" => {
+                self.wired = true;
                 let baud = value.parse().ok().filter(|baud| BAUD.contains(baud));
                 self.line.baud =
                     baud.ok_or_else(|| format!("from {} to {}", BAUD.start(), BAUD.end()))?;
@@ -122,7 +132,7 @@ impl Settings {
             "bits" => self.line.bits = choose(value, &[("5", 5), ("6", 6), ("7", 7), ("8", 8)])?,
             "parity" => self.line.parity = choose(value, &PARITIES)?,
             "stop" => self.line.stop = choose(value, &[("1", 1), ("2", 2)])?,
-            "flow" => self.flow = choose(value, if wired { &FLOWS } else { &FLOWS[..2] })?,
+            "flow" => self.flow = choose(value, if own_line { &FLOWS } else { &FLOWS[..2] })?,
             "status" => self.watch_status = choose(value, &[("watch", true), ("ignore", false)])?,
             "close-wait" => {
                 self.close_wait = (value.parse().ok())

@@ -221,12 +221,11 @@ impl Uri {
 
     pub(crate) fn link(&self) -> Link {
         use Scheme::*;
-        let wired = matches!(self.scheme, Serial | Rfc2217);
         Link {
             capture: self.scheme == File,
             two_way: matches!(self.scheme, Serial | Socket | Telnet | Rfc2217 | Usb),
             buffer: self.buffer(),
-            character_time: wired.then(|| self.settings.line.character_time()),
+            character_time: self.settings.character_time(),
         }
     }
 

@@ -49,6 +49,16 @@ async fn what_the_server_has_not_taken_has_not_left() {
     assert!(tokio::join!(ready, read_all(&mut peer)).1 == job.bytes);
 }
 
+/// <https://github.com/cminyard/ser2net/issues/59>
+#[tokio::test]
+async fn a_serial_bridge_is_not_closed_before_its_line_can_have_drained() {
+    let start = std::time::Instant::now();
+    let (mut job, mut peer) = connected("?line-baud=9600", &pattern(480)).await;
+    let bridge = async move { (read_all(&mut peer).await.len(), start.elapsed()) };
+    let ((), (length, closed)) = tokio::join!(job.finish(), bridge);
+    assert!(length == 480 && closed >= Duration::from_millis(499), "{closed:?}");
+}
+
 #[tokio::test]
 async fn a_reset_after_the_last_byte_is_no_success() {
     let (mut job, mut peer) = connected("", b"page").await;
