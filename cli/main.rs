@@ -1,5 +1,7 @@
 //! The `fanfold` command.
 
+mod dcl;
+mod jes3;
 mod report;
 mod symbiont;
 
@@ -27,6 +29,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Dcl(dcl::Args),
+    Jes3(jes3::Args),
     /// Check a symbiont of your own
     #[command(subcommand)]
     Symbiont(symbiont::Command),
@@ -40,6 +44,8 @@ fn main() -> ExitCode {
 
 fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
+        Command::Dcl(args) => dcl::run(args, cli.home.as_deref()),
+        Command::Jes3(args) => jes3::run(args, cli.home.as_deref()),
         Command::Symbiont(command) => symbiont::run(command),
     }
 }

@@ -1,0 +1,93 @@
+//! The place that has been reached in a procedure, and the ways of moving it.
+
+use anyhow::{Context, Result, ensure};
+
+use super::syntax::{Block, Statement};
+
+/// The most GOSUBs that have yet to return.
+const MAX_GOSUBS: usize = 16;
+
+/// Statements from a file, a pipe or a prompt.
+pub struct Procedure {
+    /// What messages call it. With none, they give no line number either.
+    pub name: Option<String>,
+    /// What an IF on a line of its own found, until its THEN.
+    pub condition: Option<bool>,
+    /// The command of the last ON, until it is used.
+    pub on_error: Option<String>,
+    /// False after SET NOON.
+    pub checking: bool,
+    /// All statements read so far, which a GOTO can go back to.
+    read: Vec<Statement>,
+    unread: Box<dyn Iterator<Item = Statement>>,
+    /// The index in `read` of the next to run.
+    next: usize,
+    returns: Vec<usize>,
+}
+
+impl Procedure {
+    pub fn new(name: Option<String>, unread: impl Iterator<Item = Statement> + 'static) -> Self {
+        Self {
+            name,
+            condition: None,
+            on_error: None,
+            checking: true,
+            read: Vec::new(),
+            unread: Box::new(unread.fuse()),
+            next: 0,
+            returns: Vec::new(),
+        }
+    }
+
+    fn get(&mut self, index: usize) -> Option<&Statement> {
+        if index == self.read.len() {
+            self.read.extend(self.unread.next());
+        }
+        self.read.get(index)
+    }
+
+    pub fn advance(&mut self) -> Option<Statement> {
+        let statement = self.get(self.next)?.clone();
+        self.next += 1;
+        Some(statement)
+    }
+
+    /// Goes to `label`. If there is none the procedure is at its end: what follows is not meant to run.
+    pub fn go_to(&mut self, label: &str) -> Result<()> {
+        ensure!(self.name.is_some(), "labels are for procedures; run one with @file");
+        self.next = 0;
+        while let Some(statement) = self.get(self.next) {
+            if statement.label.as_deref() == Some(label) {
+                return Ok(());
+            }
+            self.next += 1;
+        }
+        anyhow::bail!("there is no label {label}, so the procedure ends here")
+    }
+
+    pub fn go_sub(&mut self, label: &str) -> Result<()> {
+        ensure!(self.returns.len() < MAX_GOSUBS, "more than {MAX_GOSUBS} GOSUBs have not returned");
+        self.returns.push(self.next);
+        self.go_to(label)
+    }
+
+    pub fn go_back(&mut self) -> Result<()> {
+        self.next = self.returns.pop().context("there is no GOSUB to return from")?;
+        Ok(())
+    }
+
+    /// Passes over the rest of a block. With `to_else` it stops at the block's ELSE, and gives that.
+    pub fn skip_block(&mut self, to_else: bool) -> Result<Option<Statement>> {
+        let mut depth = 0_usize;
+        loop {
+            let statement = self.advance().context("this block has no ENDIF")?;
+            match statement.block() {
+                Some(Block::Opens | Block::Subroutine) => depth += 1,
+                Some(Block::Else) if depth == 0 && to_else => return Ok(Some(statement)),
+                Some(Block::Closes) if depth == 0 => return Ok(None),
+                Some(Block::Closes) => depth -= 1,
+                Some(Block::Else) | None => {}
+            }
+        }
+    }
+}

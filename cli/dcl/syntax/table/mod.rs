@@ -1,0 +1,142 @@
+//! Every command and qualifier. Parsing, HELP and the manual's tables are all made from this.
+
+mod device;
+mod job;
+mod queue;
+
+use super::grammar::Kind::{List, Name, Number, Word};
+use super::grammar::{Definition, Id, Kind, Qualifier, Takes, plain, switch, valued};
+
+const QUEUE: Kind = Name("queue");
+const ENTRY: Kind = Number(1, u32::MAX as u64);
+const ONE_QUEUE: Takes = Takes::Parameters(&[QUEUE], 1);
+const ANY_QUEUE: Takes = Takes::Parameters(&[QUEUE], 0);
+const NOTHING: Takes = Takes::Parameters(&[], 0);
+const FILES: Takes = Takes::Parameters(&[List(&Word("file"))], 1);
+
+const LOG: &[Qualifier] = &[switch("LOG", "Says what was done.")];
+const ENTRIES: &[Qualifier] = &[valued("ENTRY", List(&ENTRY), "The jobs, by entry number.")];
+const ON_NODE: &[Qualifier] = &[
+    plain("QUEUES", "May be left out: queues are all that autostart covers."),
+    valued("ON_NODE", Name("node"), "The node, which must be this one.").differs(),
+];
+const SHARED_NAME: &str =
+    "A logical name is shared with nothing, and lasts as long as this session.";
+const LOGICAL: &[Qualifier] = &[
+    plain("EXECUTIVE_MODE", "Linux has no access modes.").meaningless(),
+    plain("GROUP", SHARED_NAME).meaningless(),
+    plain("JOB", SHARED_NAME).meaningless(),
+    switch("LOG", "Replacing a logical name is never announced.").meaningless(),
+    plain("PROCESS", SHARED_NAME).meaningless(),
+    plain("SYSTEM", SHARED_NAME).meaningless(),
+    valued("TABLE", Word("table"), SHARED_NAME).meaningless(),
+    valued("TRANSLATION_ATTRIBUTES", List(&Word("keyword")), "Names are always translated fully.")
+        .optional()
+        .meaningless(),
+];
+
+macro_rules! commands {
+    ($($id:ident $name:literal $takes:expr, [$($group:expr),*], $help:literal;)+) => {
+        pub const COMMANDS: &[Definition] = &[$(Definition {
+            id: Id::$id,
+            name: $name,
+            takes: $takes,
+            groups: &[$($group),*],
+            help: $help,
+        }),+];
+    };
+}
+
+// Where a line fits two commands with names of one length, the first is taken.
+commands! {
+    Assign "ASSIGN" Takes::Parameters(&[Word("value"), Name("name")], 2), [LOGICAL],
+        "As DEFINE, with the value first.";
+    AssignMerge "ASSIGN/MERGE" Takes::Parameters(&[Name("target"), Name("source")], 2), [],
+        "Moves the jobs that wait in the source queue to the target queue.";
+    AssignQueue "ASSIGN/QUEUE" Takes::Parameters(&[QUEUE, Name("logical-queue")], 2), [],
+        "Makes a logical queue hand all its jobs to an execution queue.";
+    Continue "CONTINUE" NOTHING, [], "Does nothing.";
+    Deassign "DEASSIGN" Takes::Parameters(&[Name("name")], 1), [LOGICAL],
+        "Forgets a logical name.";
+    DeassignQueue "DEASSIGN/QUEUE" Takes::Parameters(&[Name("logical-queue")], 1), [],
+        "Undoes ASSIGN/QUEUE.";
+    Define "DEFINE" Takes::Parameters(&[Name("name"), Word("value")], 2), [LOGICAL],
+        "Gives a queue, a device or a folder a logical name, for this session.";
+    DefineCharacteristic "DEFINE/CHARACTERISTIC"
+        Takes::Parameters(&[Name("name"), Number(0, 127)], 2), [],
+        "Names something that a job can need and a queue can have.";
+    DefineForm "DEFINE/FORM" Takes::Parameters(&[Name("name"), Number(0, 9999)], 2), [device::FORM],
+        "Makes a form, or changes the one with this name and number.";
+    DeleteCharacteristic "DELETE/CHARACTERISTIC" Takes::Parameters(&[Name("name")], 1), [LOG],
+        "Deletes a characteristic that nothing refers to.";
+    DeleteEntry "DELETE/ENTRY" ANY_QUEUE, [ENTRIES, LOG],
+        "Deletes jobs, aborting those that are running.";
+    DeleteForm "DELETE/FORM" Takes::Parameters(&[Name("name")], 1), [LOG],
+        "Deletes a form that nothing refers to.";
+    DeleteQueue "DELETE/QUEUE" ONE_QUEUE, [LOG], "Deletes a stopped queue and its jobs.";
+    DisableAutostart "DISABLE AUTOSTART" NOTHING, [ON_NODE],
+        "Stops the autostart queues once their current jobs have ended.";
+    Else "ELSE" Takes::Line("[command]"), [], "Begins what runs when an IF is false.";
+    EnableAutostart "ENABLE AUTOSTART" NOTHING, [ON_NODE],
+        "Lets the autostart queues that have been started run.";
+    EndIf "ENDIF" NOTHING, [], "Ends the block of an IF.";
+    Exit "EXIT" Takes::Line("[status]"), [], "Ends the procedure. An even status is a failure.";
+    Gosub "GOSUB" Takes::Parameters(&[Name("label")], 1), [], "Goes to a label, until RETURN.";
+    Goto "GOTO" Takes::Parameters(&[Name("label")], 1), [], "Goes to a label.";
+    Help "HELP" Takes::Line("[command [/qualifier]]"), [], "Describes commands.";
+    If "IF" Takes::Line("condition [THEN command]"), [],
+        "Runs the command, or the block from THEN, if the condition is true.";
+    InitializeQueue "INITIALIZE/QUEUE" ONE_QUEUE, [queue::SETTINGS, queue::MAKE, queue::INITIALIZE],
+        "Makes a queue, or changes a stopped one. Its jobs and its other settings stay.";
+    On "ON" Takes::Line("condition THEN command"), [],
+        "Runs the command after the next failure. The condition is WARNING or ERROR.";
+    Print "PRINT" FILES, [job::ANY, job::PAPER, job::NEW, job::PRINT],
+        "Queues files as one print job, and sets $ENTRY.";
+    Return "RETURN" NOTHING, [], "Goes back to the line after the last GOSUB.";
+    SetDevice "SET DEVICE" Takes::Parameters(&[Name("device")], 1), [device::DEVICE, LOG],
+        "Names a device, or changes one.";
+    SetEntry "SET ENTRY" Takes::Parameters(&[List(&ENTRY)], 1),
+        [job::ANY, job::PAPER, job::BATCH, job::SET], "Changes jobs that are not running.";
+    SetNoOn "SET NOON" NOTHING, [], "Keeps ON from acting.";
+    SetNoVerify "SET NOVERIFY" NOTHING, [], "Undoes SET VERIFY.";
+    SetOn "SET ON" NOTHING, [], "Undoes SET NOON.";
+    SetPrinter "SET PRINTER" Takes::Parameters(&[Name("device")], 1),
+        [device::EITHER, device::PRINTER, LOG], "Says what a named printer can do.";
+    SetQueue "SET QUEUE" ONE_QUEUE, [queue::SETTINGS],
+        "Changes a queue, running or not. Its current job keeps what it started with.";
+    SetTerminal "SET TERMINAL" Takes::Parameters(&[Name("device")], 0),
+        [device::EITHER, device::TERMINAL], "Says what a named terminal can do, and sets its line.";
+    SetVerify "SET VERIFY" NOTHING, [], "Shows each command of a procedure as it is run.";
+    ShowEntry "SHOW ENTRY" Takes::Parameters(&[List(&Word("entry-or-name"))], 0),
+        [job::LISTING, job::OUTPUT, job::SHOW_ENTRY], "Lists these jobs, or all of your own.";
+    ShowQueue "SHOW QUEUE" ANY_QUEUE, [job::LISTING, job::OUTPUT, job::SHOW_QUEUE],
+        "Lists queues, with their current jobs and your own. The name may hold * and %.";
+    ShowCharacteristic "SHOW QUEUE/CHARACTERISTICS" Takes::Parameters(&[Name("name")], 0),
+        [job::OUTPUT], "Lists characteristics.";
+    ShowForm "SHOW QUEUE/FORM" Takes::Parameters(&[Name("name")], 0),
+        [device::SHOW_FORM, job::OUTPUT], "Lists forms.";
+    ShowSymbol "SHOW SYMBOL" Takes::Parameters(&[Name("symbol")], 1), [], "Shows a symbol's value.";
+    StartQueue "START/QUEUE" ONE_QUEUE, [queue::SETTINGS, queue::MAKE, queue::RESUME],
+        "Starts a stopped queue or resumes a paused one, first making any changes.";
+    StartManager "START/QUEUE/MANAGER" Takes::Parameters(&[Word("database")], 0), [queue::MANAGER],
+        "Starts the queue manager in the background, unless it is running.";
+    StopQueue "STOP/QUEUE" ONE_QUEUE, [], "Pauses a queue after the page that is being sent.";
+    StopRequeue "STOP/QUEUE/REQUEUE" ANY_QUEUE, [queue::REQUEUE],
+        "Stops the current job and queues it again, to go on from its checkpoint.";
+    StopEntry "STOP/QUEUE/ENTRY" ANY_QUEUE, [ENTRIES, &[plain("ABORT", "May be left out.")]],
+        "Aborts these running jobs. The queue carries on.";
+    StopAbort "STOP/QUEUE/ABORT" ONE_QUEUE, [], "Aborts the current job. The queue carries on.";
+    StopManager "STOP/QUEUE/MANAGER" NOTHING, [&[plain("CLUSTER", "May be left out.")]],
+        "Stops the queue manager. Jobs go on from their checkpoints when it is next started.";
+    StopNext "STOP/QUEUE/NEXT" ONE_QUEUE, [], "Stops a queue once its current jobs have ended.";
+    StopReset "STOP/QUEUE/RESET" ONE_QUEUE, [],
+        "Stops a queue at once. Its current jobs wait again, with their checkpoints.";
+    Submit "SUBMIT" FILES, [job::ANY, job::BATCH, job::NEW, job::SUBMIT],
+        "Queues scripts as one batch job, and sets $ENTRY.";
+    Synchronize "SYNCHRONIZE" Takes::Parameters(&[Word("job-name")], 0), [job::SYNCHRONIZE],
+        "Waits for a job to end, and fails if the job does.";
+    Then "THEN" Takes::Line("[command]"), [], "Begins what runs when an IF is true.";
+    Wait "WAIT" Takes::Parameters(&[Kind::CpuTime], 1), [], "Waits for this long.";
+    Write "WRITE" Takes::Line("SYS$OUTPUT expression,..."), [],
+        "Writes a line to standard output, or with SYS$ERROR to standard error.";
+}

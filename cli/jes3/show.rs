@@ -1,0 +1,100 @@
+//! The answers to `*I` and `P`, with settings spelled as the parameters that would make them.
+
+use fanfold_queue::{CopyMarks, Interval, JobInfo, JobState, Limits, QueueInfo};
+
+use super::plan::CRITERIA;
+
+/// The job that a writer is at.
+pub fn current(queue: &QueueInfo) -> Option<&JobInfo> {
+    queue.jobs.iter().find(|job| matches!(job.state, JobState::Printing | JobState::Executing))
+}
+
+fn because(reason: Option<&str>) -> String {
+    reason.map(|reason| format!(" ({reason})")).unwrap_or_default()
+}
+
+pub fn job(job: &JobInfo) -> String {
+    let JobInfo { entry, name, queue, state, lines, pages, settings, .. } = job;
+    let form = settings.form.as_deref().unwrap_or("STANDARD");
+    let (class, priority) = (settings.class, settings.priority);
+    format!(
+        "JOB {name} ({entry}) D={queue},CL={class},P={priority},F={form},L={lines},PG={pages} {}{}",
+        state.word().to_uppercase(),
+        because(job.reason.as_deref())
+    )
+}
+
+pub fn progress(queue: &QueueInfo) -> String {
+    let Some(job) = current(queue) else { return format!("{} IS WRITING NOTHING", queue.name) };
+    let JobInfo { entry, name, next_page, pages_confirmed, .. } = job;
+    let file = job.files.get(job.file);
+    // The job's estimate covers every copy of every file; this one's share goes by its size.
+    let size = |file: &fanfold_queue::FileInfo| u128::from(file.bytes);
+    let all: u128 = job.files.iter().map(|f| size(f) * u128::from(f.options.copies)).sum();
+    let share = u128::from(job.pages) * file.map_or(0, size);
+    let pages = share.div_ceil((all * u128::from(job.job_count)).max(1)) as u64;
+    format!(
+        "{} JOB {name} ({entry}) DATA SET {} AT PAGE {next_page}, ABOUT {} PAGES REMAIN, \
+         {pages_confirmed} CONFIRMED",
+        queue.name,
+        file.map_or("", |file| &file.name),
+        pages.saturating_sub(next_page.saturating_sub(1))
+    )
+}
+
+pub fn writer(queue: &QueueInfo) -> Vec<String> {
+    let s = &queue.settings;
+    let yes = |on| if on { "Y" } else { "N" };
+    let setup = |key: &str, name: Option<&str>, standard: &str, held: bool| {
+        format!("{key}=({},{})", name.unwrap_or(standard), if held { "H" } else { "R" })
+    };
+    let limit = |key: &str, Limits { min, max }| match max {
+        Some(max) => format!("{key}={max}"),
+        None => format!("{key}={}+", min.unwrap_or(0)),
+    };
+    let chars = Some(s.chars.join(",")).filter(|chars| !chars.is_empty());
+    let mounted = [
+        setup("F", Some(&s.form_mounted), "STANDARD", s.form_held),
+        setup("CT", s.tape.as_deref(), "STANDARD", s.tape_held),
+        setup("U", s.train.as_deref(), "STANDARD", s.train_held),
+        setup("CH", chars.as_deref(), "STANDARD", s.chars_held),
+        setup("FL", s.flash.as_deref(), "NONE", s.flash_held),
+    ];
+    let writing = [
+        if s.manual { "M" } else { "A" }.into(),
+        format!("H={}", yes(s.separate_flag)),
+        format!("B=({},{})", yes(s.separate_trailer), if s.edge_marks { "M" } else { "/M" }),
+        match s.copy_marks {
+            CopyMarks::Copy => "MK=C",
+            CopyMarks::Job => "MK=J",
+            _ => "MK=N",
+        }
+        .into(),
+        match s.checkpoint_interval {
+            Some(Interval::Seconds(seconds)) => format!("CK={seconds}S"),
+            Some(Interval::Pages(pages)) => format!("CK={pages}P"),
+            _ => "CK=1P".into(),
+        },
+        s.run_out.map_or("NPRO=NO".into(), |seconds| format!("NPRO={seconds}")),
+        if s.diagnostics { "D" } else { "/D" }.into(),
+    ];
+    let letter = |criterion| CRITERIA.iter().find(|(_, known)| known == criterion).map(|c| c.0);
+    let classes: Vec<_> = s.classes.iter().map(char::to_string).collect();
+    let choosing = [
+        format!("WS=({})", s.selection.iter().filter_map(letter).collect::<Vec<_>>().join(",")),
+        format!("WC=({})", classes.join(",")),
+        format!("PM=({})", s.process_modes.join(",")),
+        limit("L", s.lines),
+        limit("PG", s.pages),
+    ];
+    let mut lines = vec![format!(
+        "{} ON {} {}{}",
+        queue.name,
+        queue.device.as_deref().unwrap_or_default(),
+        queue.state.word().to_uppercase(),
+        because(queue.reason.as_deref())
+    )];
+    lines.extend([&mounted[..], &writing, &choosing].map(|group| format!("  {}", group.join(","))));
+    lines.extend(current(queue).map(|current| format!("  {}", job(current))));
+    lines
+}
