@@ -1,6 +1,7 @@
 //! The `fanfold` command.
 
 mod dcl;
+mod device;
 mod jes3;
 mod report;
 mod symbiont;
@@ -29,6 +30,9 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Find ports, ask a printer how it is, or print a test page
+    #[command(subcommand)]
+    Device(device::Command),
     Dcl(dcl::Args),
     Jes3(jes3::Args),
     /// Check a symbiont of your own
@@ -44,6 +48,7 @@ fn main() -> ExitCode {
 
 fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
+        Command::Device(command) => device::run(command),
         Command::Dcl(args) => dcl::run(args, cli.home.as_deref()),
         Command::Jes3(args) => jes3::run(args, cli.home.as_deref()),
         Command::Symbiont(command) => symbiont::run(command),

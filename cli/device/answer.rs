@@ -1,0 +1,168 @@
+//! Asking a printer about itself, and reading what it says.
+
+use clap::ValueEnum;
+use fanfold_drivers::Identity;
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Question {
+    /// DEC's status and identity requests; other printers print four characters at worst
+    Dec,
+    /// PJL, for laser printers; others print a few lines
+    Pjl,
+    /// Send nothing
+    None,
+}
+
+impl Question {
+    pub fn bytes(self) -> &'static [u8] {
+        match self {
+            // A Proprinter takes the two bytes after each request for a count of more to swallow,
+            // so they are zero. CAN makes a dot-matrix printer forget the line.
+            Self::Dec => b"\x1b[n\0\0\x1b[c\0\0\x18\r",
+            Self::Pjl => b"\x1b%-12345X@PJL\r\n@PJL INFO STATUS\r\n@PJL INFO ID\r\n\x1b%-12345X",
+            Self::None => b"",
+        }
+    }
+}
+
+/// What a printer has said. Its identity is asked last, so that completes the answer.
+#[derive(Default)]
+pub struct Answer {
+    pub identity: Option<Identity>,
+    pub status: Option<String>,
+}
+
+impl Answer {
+    pub fn read(replies: &[u8]) -> Self {
+        let mut answer = Self::default();
+        let seven_bit = |&byte: &u8| match byte {
+            0x9b => "\x1b[".to_owned(),
+            _ => char::from(byte & 0x7f).to_string(),
+        };
+        let text: String = replies.iter().map(seven_bit).collect();
+        for report in text.split("\x1b[").skip(1) {
+            // ESC with a parity bit is also 9B, and has its own bracket.
+            answer.read_dec(report.trim_start_matches('['));
+        }
+        for (report, _) in
+            text.split("@PJL INFO ").skip(1).filter_map(|rest| rest.split_once('\x0c'))
+        {
+            answer.read_pjl(report);
+        }
+        answer
+    }
+
+    fn read_dec(&mut self, report: &str) -> Option<()> {
+        let report = report.strip_prefix('?')?;
+        let end = report.find(|c: char| !c.is_ascii_digit() && c != ';')?;
+        let codes: Vec<u16> =
+            report[..end].split(';').filter_map(|code| code.parse().ok()).collect();
+        if report[end..].starts_with('n') {
+            let states: Vec<_> = codes.iter().filter_map(|&code| dec_state(code)).collect();
+            self.status = (!states.is_empty()).then(|| states.join(", "));
+        } else if report[end..].starts_with('c') {
+            let model = match codes[..] {
+                [2, ..] => "LA120",
+                [10, 3, ..] => "LA210",
+                [17, ..] => "LA50",
+                [45, ..] => "LG06",
+                [72..=79, ..] => "level 2 printer (LA75 or later)",
+                _ => &format!("terminal or printer of type {}", &report[..end]),
+            };
+            self.identity = Identity::from_device_id("MFG:DEC;CMD:DEC;");
+            self.identity.as_mut()?.model = Some(model.into());
+        }
+        Some(())
+    }
+
+    fn read_pjl(&mut self, report: &str) -> Option<()> {
+        let (subject, body) = report.split_once('\n')?;
+        let field = |name| body.lines().find_map(|line| line.trim().strip_prefix(name));
+        if subject.trim() == "ID" {
+            self.identity = Identity::from_device_id("CMD:PJL;");
+            let model = body.trim().trim_matches('"');
+            self.identity.as_mut()?.model = (model != "?").then(|| model.into());
+        } else if subject.trim() == "STATUS" {
+            let state = match field("CODE=")?.parse().ok()? {
+                10001 => "ready",
+                10002 => "offline",
+                40021 => "cover open",
+                41000..=41999 => "paper out",
+                42000..=42999 => "paper jam",
+                _ => field("DISPLAY=")?.trim_matches('"'),
+            };
+            self.status = Some(state.into());
+        }
+        Some(())
+    }
+}
+
+fn dec_state(code: u16) -> Option<&'static str> {
+    Some(match code {
+        20 => "ready",
+        21 => "hardware fault",
+        22 => "a line error since it was last asked",
+        23 => "a buffer overflow since it was last asked",
+        24 => "offline",
+        26 => "cover open",
+        27 => "paper out",
+        32 => "paper jam",
+        _ => return None,
+    })
+}
+
+/// Words that point to a profile, the surest first.
+const CLUES: [(&str, &str); 16] = [
+    ("LA120", "la120"),
+    ("LA210", "la120"),
+    ("LA50", "la75"),
+    ("LA75", "la75"),
+    ("LG06", "lg06"),
+    ("PRINTRONIX", "printronix-p"),
+    ("MICROLINE", "oki-320"),
+    ("ML32", "oki-320"),
+    ("ESCP9", "epson-fx"),
+    ("LQ-", "epson-lq"),
+    ("ESCPL2", "epson-lq"),
+    ("FX", "epson-fx"),
+    ("PROPRINTER", "proprinter"),
+    ("PPDS", "proprinter"),
+    ("PCL", "pcl"),
+    ("PJL", "pcl"),
+];
+
+pub fn suggest_profile(identity: Option<&Identity>) -> &'static str {
+    let words = identity.map_or(String::new(), |identity| {
+        format!("{} {}", super::name_of(identity), identity.languages.join(" ")).to_uppercase()
+    });
+    CLUES.iter().find(|(clue, _)| words.contains(clue)).map_or("generic", |(_, profile)| profile)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn answers_are_put_in_plain_words() {
+        let pjl = b"@PJL INFO STATUS\r\nCODE=41001\r\n\x0c@PJL INFO ID\r\n\"LaserJet 4\"\r\n\x0c";
+        for (replies, status, profile) in [
+            (&b"\x11\x1b[?2c"[..], None, "la120"),
+            (b"\x1b[3n\x9b?57;24;27n\x9b?72;5c", Some("offline, paper out"), "la75"),
+            (b"\x1b[?62;1c", None, "generic"),
+            (pjl, Some("paper out"), "pcl"),
+            (&pjl[..pjl.len() - 1], Some("paper out"), "generic"),
+            (b"Welcome\r\n\x1b[?2", None, "generic"),
+        ] {
+            let answer = Answer::read(replies);
+            assert_eq!(answer.status.as_deref(), status);
+            assert_eq!(suggest_profile(answer.identity.as_ref()), profile);
+        }
+    }
+
+    #[test]
+    fn every_suggestion_is_a_profile() {
+        let epson = Identity::from_device_id("MFG:EPSON;CMD:ESCP9,PRPII9,BDC;MDL:FX-890;");
+        assert_eq!(suggest_profile(epson.as_ref()), "epson-fx");
+        assert!(CLUES.iter().all(|(_, name)| fanfold_devctl::Profile::stock_toml(name).is_some()));
+    }
+}

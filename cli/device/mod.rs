@@ -1,0 +1,56 @@
+//! `fanfold device`: find ports, ask a printer how it is, and print a test page.
+
+mod answer;
+mod probe;
+
+use std::io::{self, Write};
+
+use anyhow::Result;
+use clap::Subcommand;
+use fanfold_devctl::printable;
+use fanfold_drivers::{Identity, find_ports};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// List this machine's serial, parallel and USB printer ports
+    List {
+        /// Answer in JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Ask a printer what it is and how it is, and suggest a profile
+    Probe(probe::Probe),
+}
+
+pub fn run(command: Command) -> Result<()> {
+    match command {
+        Command::List { json } => list(json),
+        Command::Probe(probe) => probe.run(),
+    }
+}
+
+fn list(json: bool) -> Result<()> {
+    let ports = find_ports();
+    let mut out = io::stdout().lock();
+    if json {
+        return Ok(writeln!(out, "{}", serde_json::json!({ "ports": ports }))?);
+    }
+    if ports.is_empty() {
+        crate::report::notice("no ports found; a printer on the network is socket://HOST:9100");
+    }
+    for port in ports {
+        let name = port.identity.as_ref().map(name_of).unwrap_or_default();
+        writeln!(out, "{}", format!("{:24} {name}", port.uri.to_string()).trim_end())?;
+        if let Some(stable) = port.stable_uri {
+            writeln!(out, "  also {stable}")?;
+        }
+    }
+    Ok(())
+}
+
+/// Maker and model, fit for a terminal.
+fn name_of(identity: &Identity) -> String {
+    let words: Vec<&str> =
+        [&identity.maker, &identity.model].into_iter().flatten().map(|word| &**word).collect();
+    printable(&words.join(" ")).to_string()
+}
