@@ -1,0 +1,238 @@
+//! What a printer has been told, as far as it matters to layout and to a restart.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Dialect, INCH};
+
+/// A column at 10 to the inch.
+pub(crate) const PICA: u32 = INCH / 10;
+/// A line at 6 to the inch.
+pub(crate) const SIXTH: u32 = INCH / 6;
+
+/// The longest distance that is believed. Sums of a few of them cannot overflow.
+pub(crate) const MAX_DISTANCE: u32 = 2000 * INCH;
+/// The most settings that are kept; past it the oldest goes.
+pub(crate) const MAX_KEPT: usize = 48;
+/// The longest command that is kept, in bytes. A VFU load for 255 lines fits.
+pub(crate) const MAX_KEPT_BYTES: usize = 544;
+
+/// Bold and underline.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Style {
+    /// Struck darker.
+    pub bold: bool,
+    /// With a line under it.
+    pub underline: bool,
+}
+
+/// The pitch, spacing, form length and other settings in force.
+///
+/// One that was read from storage may hold anything; its distances are made safe when asked for.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Modes {
+    pub(crate) pitch: Pitch,
+    pub(crate) spacing: u32,
+    /// The spacing of this line alone.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) line_spacing: Option<u32>,
+    pub(crate) sheet: Sheet,
+    /// One more distance that the language remembers: a stored spacing, or a unit of motion.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) unit: u32,
+    /// The printer has been reset since the set-up. `kept` and `told` begin at that reset.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) reset: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) told: Told,
+    /// The last command for each setting, oldest first: the setting's name, then the command's
+    /// bytes as Latin-1. A command that counts in lines or columns comes with the spacing or
+    /// pitch of its time, so it means the same when sent again.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    kept: Vec<(String, String)>,
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+/// All that makes up the width of a column.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Pitch {
+    pub base: u32,
+    /// In PCL, the font's own pitch, which `base` goes back to when the font changes.
+    #[serde(skip_serializing_if = "is_default")]
+    pub font: u32,
+    #[serde(skip_serializing_if = "is_default")]
+    pub condensed: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub wide: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub wide_line: bool,
+}
+
+impl Pitch {
+    pub const fn of(base: u32) -> Self {
+        Self { base, font: 0, condensed: false, wide: false, wide_line: false }
+    }
+
+    pub fn width(self) -> u32 {
+        let single = match (self.condensed, self.base) {
+            (true, PICA) => INCH * 7 / 120,
+            (true, base) if base == INCH / 12 => INCH / 20,
+            (_, base) => base.clamp(1, INCH),
+        };
+        if self.wide || self.wide_line { 2 * single } else { single }
+    }
+}
+
+/// A form's length, and how much of its top and bottom the printer itself skips.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Sheet {
+    pub length: u32,
+    #[serde(skip_serializing_if = "is_default")]
+    pub top: u32,
+    #[serde(skip_serializing_if = "is_default")]
+    pub bottom: u32,
+}
+
+impl Sheet {
+    pub const fn of(length: u32) -> Self {
+        Self { length, top: 0, bottom: 0 }
+    }
+}
+
+/// Which of the distances came from a command, and not from the form or a reset.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Told {
+    #[serde(skip_serializing_if = "is_default")]
+    pub pitch: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub spacing: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub sheet: bool,
+}
+
+impl Modes {
+    pub(crate) fn new(pitch: Pitch, spacing: u32, sheet: Sheet) -> Self {
+        Self { pitch, spacing, sheet, ..Self::default() }
+    }
+
+    /// The width of one column, with double width and condensing. Never 0.
+    pub fn pitch(&self) -> u32 {
+        self.pitch.width()
+    }
+
+    /// The height of one line. May be 0.
+    pub fn spacing(&self) -> u32 {
+        self.line_spacing.unwrap_or(self.spacing).min(MAX_DISTANCE)
+    }
+
+    /// How far line feeds go before they reach the next sheet: the form's length, less any
+    /// margins that the printer was told to skip. Never 0.
+    pub fn length(&self) -> u32 {
+        let Sheet { length, top, bottom } = self.sheet;
+        length.saturating_sub(top).saturating_sub(bottom).clamp(1, MAX_DISTANCE)
+    }
+
+    /// Ends the modes that last for one line, and says whether there were any.
+    /// Call it after the line's feed has been counted.
+    pub fn end_line(&mut self) -> bool {
+        std::mem::take(&mut self.pitch.wide_line) | self.line_spacing.take().is_some()
+    }
+
+    /// After a module that reset the printer: keeps what was set since, and takes the rest from
+    /// the form. [`Dialect::set_up`] and [`Dialect::restore`] then make the printer agree.
+    pub fn forget_reset(&mut self, dialect: &Dialect) {
+        if !std::mem::take(&mut self.reset) {
+            return;
+        }
+        let form = dialect.modes();
+        if !self.told.pitch {
+            self.pitch = form.pitch;
+        }
+        if !self.told.spacing {
+            self.spacing = form.spacing;
+        }
+        if !self.told.sheet {
+            self.sheet = form.sheet;
+        }
+    }
+
+    pub(crate) fn set_pitch(&mut self) -> &mut Pitch {
+        self.told.pitch = true;
+        &mut self.pitch
+    }
+
+    pub(crate) fn set_spacing(&mut self, spacing: u32) {
+        self.told.spacing = true;
+        self.spacing = spacing;
+    }
+
+    pub(crate) fn set_sheet(&mut self) -> &mut Sheet {
+        self.told.sheet = true;
+        &mut self.sheet
+    }
+
+    /// The height of `count` lines.
+    pub(crate) fn lines(&self, count: u32) -> u32 {
+        count.saturating_mul(self.spacing).min(MAX_DISTANCE)
+    }
+
+    /// The width of `count` columns.
+    pub(crate) fn columns(&self, count: u32) -> u32 {
+        count.saturating_mul(self.pitch()).min(MAX_DISTANCE)
+    }
+
+    /// Notes `command` as the last word on `setting`, unless it is too long.
+    pub(crate) fn keep(&mut self, setting: &str, command: &[u8]) {
+        if command.len() > MAX_KEPT_BYTES {
+            return;
+        }
+        self.forget(&[setting]);
+        self.kept.drain(..(self.kept.len() + 1).saturating_sub(MAX_KEPT));
+        self.kept.push((setting.into(), command.iter().copied().map(char::from).collect()));
+    }
+
+    /// For a setting that the set-up turns off: `command` turns it on.
+    pub(crate) fn switch(&mut self, setting: &str, on: bool, command: &[u8]) {
+        if on { self.keep(setting, command) } else { self.forget(&[setting]) }
+    }
+
+    pub(crate) fn forget(&mut self, settings: &[&str]) {
+        self.kept.retain(|kept| !settings.contains(&kept.0.as_str()));
+    }
+
+    pub(crate) fn kept(&self, setting: &str) -> Option<Vec<u8>> {
+        self.kept.iter().find(|kept| kept.0 == setting).map(|kept| bytes(&kept.1).collect())
+    }
+
+    /// Sends each kept command again.
+    pub(crate) fn replay(&self, out: &mut Vec<u8>) {
+        out.extend(self.kept.iter().take(MAX_KEPT).flat_map(|kept| bytes(&kept.1)));
+    }
+}
+
+fn bytes(latin1: &str) -> impl Iterator<Item = u8> {
+    latin1.chars().take(MAX_KEPT_BYTES).map(|c| c as u8)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_is_kept_is_bounded() {
+        let mut modes = Modes::default();
+        for setting in 0..=MAX_KEPT as u8 {
+            modes.keep(&setting.to_string(), &[setting]);
+        }
+        modes.keep("long", &[0xff; MAX_KEPT_BYTES + 1]);
+        let mut out = Vec::new();
+        modes.replay(&mut out);
+        assert_eq!(out, (1..=MAX_KEPT as u8).collect::<Vec<_>>());
+    }
+}

@@ -1,0 +1,269 @@
+//! What a sequence does, and the reader with which each language finds that out.
+
+use super::modes::{MAX_DISTANCE, Modes};
+
+/// No scan needs more bytes than this to decide.
+pub const MAX_SEQUENCE: usize = 65_536;
+
+/// What the bytes at a control character turn out to be.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Scan {
+    /// More bytes are needed.
+    Short,
+    /// Nothing in this language.
+    Foreign,
+    /// A command.
+    Sequence(Sequence),
+}
+
+/// One command, and what it does to the paper and the printer.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Sequence {
+    /// Its length in bytes, without `data`.
+    pub len: usize,
+    /// What follows it and belongs to it.
+    pub data: Data,
+    /// Motion of the paper. `To(0)` is also how a command makes this line the top of the form.
+    pub down: Option<Move>,
+    /// Motion of the carriage.
+    pub across: Option<Move>,
+    /// It prints graphics or literal text.
+    pub marks: bool,
+    /// It feeds out the page, if that is marked.
+    pub ejects: bool,
+    /// It returns the printer to its power-on state.
+    pub resets: bool,
+    /// It would upset the count of pages or the reports of them: a status query, a change of
+    /// language, deselection, a number of copies. Such a command changes nothing else here.
+    pub unsafe_to_pass: bool,
+    /// The modes after it, if they change.
+    pub modes: Option<Modes>,
+}
+
+/// Bytes that follow a command and are not text.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Data {
+    /// None follow.
+    #[default]
+    None,
+    /// This many, which may have any value.
+    Bytes(u64),
+    /// The rest of a control string, up to and including `ESC \`.
+    UntilTerminator,
+}
+
+/// A motion, in units of which [`INCH`](super::INCH) make an inch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Move {
+    /// Down or to the right; back if negative.
+    By(i32),
+    /// To this far from the top of the form or the left edge.
+    To(u32),
+}
+
+impl Move {
+    pub(crate) fn by(distance: impl Into<i64>) -> Option<Self> {
+        let limit = i64::from(MAX_DISTANCE);
+        Some(Self::By(distance.into().clamp(-limit, limit) as i32))
+    }
+
+    pub(crate) fn to(distance: u32) -> Option<Self> {
+        Some(Self::To(distance.min(MAX_DISTANCE)))
+    }
+}
+
+/// Why a reading ended without a command.
+pub(crate) enum Stop {
+    Short,
+    Foreign,
+}
+
+/// What the command that was read does, in words.
+pub(crate) type Said = Result<&'static str, Stop>;
+
+pub(crate) const UNKNOWN: &str = "a command that is not tracked";
+
+/// One command being read. A language sees bytes only through it, so a scan of too few bytes is
+/// `Short` and never a different answer.
+pub(crate) struct Reader<'a> {
+    bytes: &'a [u8],
+    /// No more bytes will come, or no more may be looked at.
+    ended: bool,
+    /// Its `len` is the count of bytes taken so far.
+    pub does: Sequence,
+    pub modes: Modes,
+    /// For sequences that hold several commands: the words for all but the last.
+    pub also: Vec<&'static str>,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(bytes: &'a [u8], at_end: bool, modes: &Modes) -> Self {
+        Self {
+            bytes: &bytes[..bytes.len().min(MAX_SEQUENCE)],
+            ended: at_end || bytes.len() >= MAX_SEQUENCE,
+            does: Sequence::default(),
+            modes: modes.clone(),
+            also: Vec::new(),
+        }
+    }
+
+    pub fn finish(mut self, said: &Said, before: &Modes) -> Scan {
+        match said {
+            Err(Stop::Short) => Scan::Short,
+            Err(Stop::Foreign) => Scan::Foreign,
+            Ok(_) if self.does.unsafe_to_pass => {
+                let Sequence { len, data, .. } = self.does;
+                Scan::Sequence(Sequence { len, data, unsafe_to_pass: true, ..Sequence::default() })
+            }
+            Ok(_) => {
+                self.does.modes = (self.modes != *before).then_some(self.modes);
+                Scan::Sequence(self.does)
+            }
+        }
+    }
+
+    /// The bytes taken so far.
+    pub fn taken(&self) -> &'a [u8] {
+        &self.bytes[..self.does.len]
+    }
+
+    /// The byte `ahead` places after the next, or `None` at the end.
+    pub fn peek_at(&self, ahead: usize) -> Result<Option<u8>, Stop> {
+        match self.bytes.get(self.does.len + ahead) {
+            None if !self.ended => Err(Stop::Short),
+            byte => Ok(byte.copied()),
+        }
+    }
+
+    pub fn peek(&self) -> Result<Option<u8>, Stop> {
+        self.peek_at(0)
+    }
+
+    pub fn byte(&mut self) -> Result<u8, Stop> {
+        let byte = self.peek()?.ok_or(Stop::Foreign)?;
+        self.does.len += 1;
+        Ok(byte)
+    }
+
+    /// A binary count, low byte first.
+    pub fn word(&mut self) -> Result<u32, Stop> {
+        Ok(u16::from_le_bytes([self.byte()?, self.byte()?]).into())
+    }
+
+    /// A binary argument that is 0 or 1, or the digit for either.
+    pub fn flag(&mut self) -> Result<bool, Stop> {
+        Ok(self.byte()? & 1 == 1)
+    }
+
+    pub fn take(&mut self, count: usize) -> Result<&'a [u8], Stop> {
+        let start = self.does.len;
+        if count > 0 {
+            self.peek_at(count - 1)?.ok_or(Stop::Foreign)?;
+        }
+        self.does.len += count;
+        Ok(&self.taken()[start..])
+    }
+
+    /// Takes bytes while they are `wanted`, and `most` at most.
+    pub fn run(&mut self, most: usize, wanted: impl Fn(u8) -> bool) -> Result<&'a [u8], Stop> {
+        let start = self.does.len;
+        while self.does.len - start < most && self.peek()?.is_some_and(&wanted) {
+            self.does.len += 1;
+        }
+        Ok(&self.taken()[start..])
+    }
+
+    /// Takes `word` if it comes next.
+    pub fn accept(&mut self, word: &[u8]) -> Result<bool, Stop> {
+        for (ahead, &byte) in word.iter().enumerate() {
+            if self.peek_at(ahead)? != Some(byte) {
+                return Ok(false);
+            }
+        }
+        self.does.len += word.len();
+        Ok(true)
+    }
+
+    /// Keeps the command just read as the last word on `setting`.
+    pub fn keep(&mut self, setting: &'static str) -> &'static str {
+        self.modes.keep(setting, self.taken());
+        setting
+    }
+
+    /// The same, for a command that depends on what `context` sets.
+    pub fn keep_after(&mut self, mut context: Vec<u8>, setting: &'static str) -> &'static str {
+        context.extend(self.taken());
+        self.modes.keep(setting, &context);
+        setting
+    }
+
+    /// The same, for a setting that the set-up turns off.
+    pub fn switch(&mut self, setting: &'static str, on: bool) -> &'static str {
+        self.modes.switch(setting, on, self.taken());
+        if !on {
+            self.also.push("end of");
+        }
+        setting
+    }
+
+    pub fn refuse(&mut self, what: &'static str) -> &'static str {
+        self.does.unsafe_to_pass = true;
+        what
+    }
+
+    /// `count` bytes of dots follow.
+    pub fn graphics(&mut self, count: u32) -> &'static str {
+        self.does.marks = true;
+        self.data(count);
+        "graphics"
+    }
+
+    pub fn data(&mut self, count: u32) {
+        if count > 0 {
+            self.does.data = Data::Bytes(count.into());
+        }
+    }
+
+    pub fn down(&mut self, motion: Option<Move>) -> &'static str {
+        self.does.down = motion;
+        "move the paper"
+    }
+
+    pub fn across(&mut self, motion: Option<Move>) -> &'static str {
+        self.does.across = motion;
+        "move the carriage"
+    }
+
+    pub fn spacing(&mut self, spacing: u32) -> &'static str {
+        self.modes.set_spacing(spacing);
+        "line spacing"
+    }
+
+    pub fn pitch(&mut self, base: u32) -> &'static str {
+        self.modes.set_pitch().base = base;
+        "pitch"
+    }
+
+    /// Feeds out a marked page.
+    pub fn eject(&mut self) {
+        self.does.ejects = true;
+        (self.does.down, self.does.across) = (Move::to(0), Move::to(0));
+    }
+
+    pub fn reset(&mut self, power_on: Modes) -> &'static str {
+        self.modes = power_on;
+        self.modes.reset = true;
+        self.does.resets = true;
+        (self.does.down, self.does.across) = (Move::to(0), Move::to(0));
+        "reset"
+    }
+}
+
+/// The value of decimal digits, as far as it fits.
+pub(crate) fn decimal(digits: &[u8]) -> u32 {
+    digits
+        .iter()
+        .take_while(|digit| digit.is_ascii_digit())
+        .fold(0, |sum: u32, digit| sum.saturating_mul(10).saturating_add((digit - b'0').into()))
+}

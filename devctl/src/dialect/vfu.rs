@@ -1,0 +1,71 @@
+//! The table in a printer's vertical format unit.
+
+use super::modes::{Modes, Sheet};
+use super::scan::{Move, Reader};
+use crate::{Tape, Vfu};
+
+/// The name under which a file's own load is kept.
+pub(crate) const LOAD: &str = "load the VFU";
+
+/// The longest form that is loaded.
+const MAX_LINES: u16 = 192;
+
+/// The EVFU's channel for a line with none, and for a punch of channel 1 below the first line.
+const FILLER: u8 = 14;
+const SPARE: u8 = 13;
+
+/// The channels of each line of a form, channel 1 being the lowest bit.
+#[derive(Clone, Debug)]
+pub(crate) struct Stops(pub Vec<u16>);
+
+pub(crate) fn bit(channel: u8) -> u16 {
+    1 << (channel - 1)
+}
+
+impl Stops {
+    /// `tape` as this kind of VFU can hold it.
+    ///
+    /// A form feed is a skip to channel 1, so that channel is on the first line and no other.
+    /// DEC's channel 12 makes a line feed leave the sheet, so it is on the last line and no other.
+    pub fn punch(vfu: Vfu, tape: &Tape, lines: u16) -> Option<Self> {
+        let channels = |line: u16| match vfu {
+            _ if line == 1 => bit(1),
+            Vfu::Evfu => {
+                bit(tape.channels(line).last().map_or(FILLER, |c| if c == 1 { SPARE } else { c }))
+            }
+            Vfu::Dec => {
+                let punched: u16 =
+                    tape.channels(line).filter(|c| (2..12).contains(c)).map(bit).sum();
+                punched | if line == lines { bit(12) } else { 0 }
+            }
+        };
+        (2..=MAX_LINES).contains(&lines).then(|| Self((1..=lines).map(channels).collect()))
+    }
+
+    /// A channel whose next stop after line `from` is line `to`.
+    pub fn reaching(&self, from: u16, to: u16) -> Option<u8> {
+        let (target, passed) = self.0.get(usize::from(from)..usize::from(to))?.split_last()?;
+        let usable = passed.iter().fold(*target, |left, line| left & !line);
+        (2..FILLER).find(|&channel| usable & bit(channel) != 0)
+    }
+
+    /// Notes that the command just read loads this table.
+    pub fn load(&self, reader: &mut Reader) -> &'static str {
+        let length = reader.modes.lines(self.0.len() as u32);
+        if length > 0 {
+            *reader.modes.set_sheet() = Sheet::of(length);
+        }
+        reader.does.down = Move::to(0);
+        LOAD
+    }
+
+    /// Notes a skip. Where the paper is now is not known here, so it goes to the channel's first stop.
+    pub fn skip(&self, channel: u8, reader: &mut Reader) -> &'static str {
+        let distance = |modes: &Modes, line: usize| modes.lines(line as u32);
+        match self.0.iter().position(|line| line & bit(channel) != 0) {
+            None | Some(0) => reader.eject(),
+            Some(line) => reader.does.down = Move::to(distance(&reader.modes, line)),
+        }
+        "skip to a channel"
+    }
+}

@@ -1,0 +1,333 @@
+//! DEC's ANSI printing protocol, from the LA120 to the LG series.
+
+use super::ansi::{self, Control};
+use super::{Commands, ESC, written};
+use crate::dialect::Fit;
+use crate::dialect::modes::{Modes, PICA, Pitch, SIXTH, Sheet};
+use crate::dialect::scan::{Data, MAX_SEQUENCE, Move, Reader, Said, Stop, UNKNOWN};
+use crate::dialect::vfu::{self, Stops};
+use crate::{Charset, Dialect, INCH, Profile};
+
+const CAN: u8 = 0x18;
+const SUB: u8 = 0x1a;
+
+/// The column for each parameter of `CSI w`. There is no pitch 10.
+const PITCHES: [u32; 15] =
+    [PICA, PICA, 900, 818, 654, 2160, 1800, 1636, 1309, 720, 0, 631, 1263, 600, 1200];
+/// The line for each parameter of `CSI z`.
+const SPACINGS: [u32; 7] = [SIXTH, SIXTH, INCH / 8, INCH / 12, INCH / 2, INCH / 3, INCH / 4];
+
+const START_LOAD: &[u8] = b"\x1b[<1h";
+const END_LOAD: &[u8] = b"\x1b[<1l";
+
+const LENGTH: &str = "form length";
+const TOP_AND_BOTTOM: &str = "top and bottom margins";
+const LEFT_AND_RIGHT: &str = "left and right margins";
+const COLUMN_TABS: &str = "tab stops";
+const LINE_TABS: &str = "vertical tab stops";
+const ATTRIBUTES: [&str; 8] =
+    ["bold", "underline", "italic", "strike-through", "overline", "script", "font", "colour"];
+
+pub struct Dec;
+
+fn csi(number: impl std::fmt::Display, end: &str, out: &mut Vec<u8>) {
+    out.extend(format!("\x1b[{number}{end}").bytes());
+}
+
+fn write_from(table: &[u32], distance: u32, end: &str, out: &mut Vec<u8>) {
+    csi(table.iter().rposition(|&entry| entry == distance).unwrap_or(1), end, out);
+}
+
+impl Commands for Dec {
+    fn fit(&self, profile: &Profile, lines: u16, columns: u16) -> Fit {
+        let offered = [1, 2, 3, 9, 4, 11, 13].map(|number| Pitch::of(PITCHES[number]));
+        Fit::carriage(profile, lines, columns, &offered)
+    }
+
+    fn reset(&self) -> &'static [u8] {
+        b"\x1b[!p"
+    }
+
+    fn set_up(&self, dialect: &Dialect, at_top_of_form: bool, out: &mut Vec<u8>) {
+        if at_top_of_form {
+            if dialect.vfu.is_some() {
+                out.extend(END_LOAD);
+            }
+            out.extend(self.reset());
+        }
+        // The LA120 has no reset, so all is said. Line ends mean what they say, and overlong
+        // lines wrap rather than lose text. The pitch clears the side margins.
+        out.extend(b"\x1b[0m\x1b[20l\x1b[?40l\x1b[?7h");
+        write_from(&PITCHES, dialect.form.pitch.base, "w", out);
+        write_from(&SPACINGS, dialect.form.spacing, "z", out);
+        if at_top_of_form {
+            csi(dialect.lines, "t", out);
+            if let Some(stops) = &dialect.stops {
+                out.extend(START_LOAD);
+                let halves = |&line: &u16| [line, line >> 6].map(|half| 0x40 | half as u8 & 0x3f);
+                out.extend(stops.0.iter().flat_map(halves));
+                out.extend(END_LOAD);
+            }
+        }
+        if dialect.answers {
+            // Have faults reported as they happen, so that a stall can name its cause.
+            out.extend(b"\x1b[?3n");
+        }
+    }
+
+    fn select_charset(&self, charset: Charset, out: &mut Vec<u8>) {
+        out.extend(b"\x1b(B\x0f");
+        let g2: &[u8] = match charset.name() {
+            "dec-mcs" => b"*%5",
+            "iso-8859-1" => b".A",
+            "iso-8859-2" => b".B",
+            "iso-8859-5" => b".L",
+            "iso-8859-7" => b".F",
+            "iso-8859-8" => b".H",
+            "iso-8859-9" => b".M",
+            _ => return,
+        };
+        out.extend([b"\x1b", g2, b"\x1b}"].concat());
+    }
+
+    fn recover(&self, _longest: usize, out: &mut Vec<u8>) {
+        out.push(CAN);
+    }
+
+    fn restore(&self, _dialect: &Dialect, modes: &Modes, out: &mut Vec<u8>) {
+        // The pitch goes first, since it clears the side margins.
+        write_from(&PITCHES, modes.pitch.base, "w", out);
+        modes.replay(out);
+        write_from(&SPACINGS, modes.spacing, "z", out);
+    }
+
+    fn style(&self) -> [[&'static [u8]; 2]; 2] {
+        [[b"\x1b[22m", b"\x1b[1m"], [b"\x1b[24m", b"\x1b[4m"]]
+    }
+
+    fn skip(&self, channel: u8, out: &mut Vec<u8>) {
+        csi(format_args!("{:03}", channel - 1), "&y", out);
+    }
+
+    fn scan(&self, dialect: &Dialect, r: &mut Reader) -> Said {
+        Ok(match r.byte()? {
+            0x05 => r.refuse("ask for the answerback message"),
+            0x07 => "bell",
+            shift @ (0x0e | 0x0f) => r.switch("shifted characters", shift == 0x0e),
+            ESC if r.accept(b"[")? => control(dialect, r)?,
+            ESC => escape(dialect, r)?,
+            _ => return Err(Stop::Foreign),
+        })
+    }
+}
+
+fn reset(dialect: &Dialect, r: &mut Reader) -> &'static str {
+    r.eject();
+    r.reset(dialect.power_on())
+}
+
+fn escape(dialect: &Dialect, r: &mut Reader) -> Said {
+    let line = i64::from(r.modes.spacing());
+    Ok(match ansi::escape(r)? {
+        ([], b'c') => reset(dialect, r),
+        ([], b'D') => r.down(Move::by(line)),
+        ([], b'E') => {
+            r.across(Move::to(0));
+            r.down(Move::by(line))
+        }
+        ([], b'M') => r.down(Move::by(-line)),
+        ([], b'K') => r.down(Move::by(INCH / 12)),
+        ([], b'L') => r.down(Move::by(-i64::from(INCH / 12))),
+        ([], b'Z') => r.refuse("ask what the printer is"),
+        ([], b'2') => r.keep(COLUMN_TABS),
+        ([], b'4') => r.keep(LINE_TABS),
+        ([], b'1' | b'3' | b'H' | b'J') => "a tab stop here",
+        ([], b'n' | b'o') => r.keep("shifted characters"),
+        ([], b'|' | b'}' | b'~') => r.keep("upper half of the character set"),
+        ([], b'\\') => "end of a control string",
+        ([], kind @ (b'P' | b'X' | b']' | b'^' | b'_')) => string(kind, r)?,
+        ([b'(', ..], _) => r.keep("character set G0"),
+        ([b')' | b'-', ..], _) => r.keep("character set G1"),
+        ([b'*' | b'.', ..], _) => r.keep("character set G2"),
+        ([b'+' | b'/', ..], _) => r.keep("character set G3"),
+        ([b'%'], b'@') => "return to DEC's language",
+        ([b'%', ..], _) => r.refuse("change to another language"),
+        // Eight-bit replies would not be understood on a line with parity.
+        ([b' '], b'G') => r.refuse("reply with eight-bit controls"),
+        _ => UNKNOWN,
+    })
+}
+
+/// A control string. Any ESC ends it, so commands inside a VMS wrapper are read as commands.
+fn string(kind: u8, r: &mut Reader) -> Said {
+    // Room is left to see the terminator.
+    let most = MAX_SEQUENCE - 4;
+    let body = r.run(most, |byte| !matches!(byte, ESC | CAN | SUB))?;
+    if body.len() == most {
+        r.does.data = Data::UntilTerminator;
+    } else if !r.accept(b"\x1b\\")? {
+        r.run(1, |byte| byte != ESC)?;
+    }
+    let command = body.iter().find(|byte| !matches!(byte, b'0'..=b'9' | b';'));
+    if kind != b'P' || command != Some(&b'q') {
+        return Ok("a control string");
+    }
+    // A row of sixels is six dots of 1/72 inch.
+    let rows = body.iter().filter(|&&byte| byte == b'-').count() as u32;
+    r.down(Move::by(rows * (INCH / 12)));
+    Ok(r.graphics(0))
+}
+
+fn control(dialect: &Dialect, r: &mut Reader) -> Said {
+    let control = Control::read(r)?;
+    let first = control.number(0);
+    let count = first.max(1);
+    let from = |table: &[u32]| table.get(first as usize).copied().filter(|&entry| entry > 0);
+    Ok(match (control.private, control.intermediates, control.last) {
+        (_, [], b'c') => r.refuse("ask what the printer is"),
+        (_, [], b'n') => r.refuse("ask for status"),
+        (_, [], b'i') => r.refuse("turn a terminal's printer port on or off"),
+        (None, b"!", b'p') => reset(dialect, r),
+        (None, [], b'w') => from(&PITCHES).map_or(UNKNOWN, |pitch| {
+            r.modes.forget(&[LEFT_AND_RIGHT]);
+            r.pitch(pitch)
+        }),
+        (None, [], b'z') => from(&SPACINGS).map_or(UNKNOWN, |spacing| r.spacing(spacing)),
+        (None, [], b't') if first == 0 => r.refuse("roll paper, with no form feeds"),
+        (None, [], b't') => {
+            *r.modes.set_sheet() = Sheet::of(r.modes.lines(first));
+            r.modes.forget(&[TOP_AND_BOTTOM]);
+            r.down(Move::to(0));
+            keep_in_lines(r, LENGTH)
+        }
+        (None, [], b'r') => top_and_bottom(first, control.number(1), r),
+        (None, [], b's') => add(r, LEFT_AND_RIGHT, first == 0 || control.number(1) == 0),
+        (None, [], b'u') => add(r, COLUMN_TABS, true),
+        (None, [], b'v') => add(r, LINE_TABS, true),
+        (None, [], b'g') if matches!(first, 2 | 3) => r.keep(COLUMN_TABS),
+        (None, [], b'g') if first == 4 => r.keep(LINE_TABS),
+        (None, [], b'`') => r.across(Move::to(r.modes.columns(count - 1))),
+        (None, [], b'a') => r.across(Move::by(r.modes.columns(count))),
+        (None, [], b'd') => {
+            r.down(Move::to(r.modes.lines(count - 1).saturating_sub(r.modes.sheet.top)))
+        }
+        (None, [], b'e') => r.down(Move::by(r.modes.lines(count))),
+        (None, [], b'A') => r.down(Move::by(-i64::from(r.modes.lines(count)))),
+        (None | Some(b'?'), [], b'm') => attributes(&control, r),
+        (None, b"\"", b'z') => r.keep("print quality"),
+        (Some(b'<'), [], b'h') if first == 1 && dialect.vfu.is_some() => load(r)?,
+        (None, b"&", b'y') if first < 12 && dialect.vfu.is_some() => {
+            let own = r.modes.kept(vfu::LOAD).map(|load| table(&load));
+            match own.as_ref().or(dialect.loaded(&r.modes)) {
+                Some(stops) => stops.skip(first as u8 + 1, r),
+                None => r.down(Move::by(r.modes.spacing())),
+            }
+        }
+        (_, [], b'h' | b'l') => modes(&control, r),
+        _ => UNKNOWN,
+    })
+}
+
+fn keep_in_lines(r: &mut Reader, setting: &'static str) -> &'static str {
+    r.keep_after(written(|out| write_from(&SPACINGS, r.modes.spacing, "z", out)), setting)
+}
+
+/// Keeps a command that, if `partial`, adds to the ones before it.
+fn add(r: &mut Reader, setting: &'static str, partial: bool) -> &'static str {
+    let before = r.modes.kept(setting).filter(|_| partial).unwrap_or_default();
+    if before.ends_with(r.taken()) { setting } else { r.keep_after(before, setting) }
+}
+
+fn top_and_bottom(top: u32, bottom: u32, r: &mut Reader) -> &'static str {
+    let mut sheet = r.modes.sheet;
+    if top > 0 {
+        sheet.top = r.modes.lines(top - 1);
+    }
+    if bottom > 0 {
+        sheet.bottom = sheet.length.saturating_sub(r.modes.lines(bottom));
+    }
+    if sheet.top.saturating_add(sheet.bottom) >= sheet.length {
+        return UNKNOWN;
+    }
+    *r.modes.set_sheet() = sheet;
+    let mut before = r.modes.kept(TOP_AND_BOTTOM).unwrap_or_default();
+    if top > 0 && bottom > 0 {
+        before.clear();
+    }
+    write_from(&SPACINGS, r.modes.spacing, "z", &mut before);
+    r.keep_after(before, TOP_AND_BOTTOM)
+}
+
+fn attributes(control: &Control, r: &mut Reader) -> &'static str {
+    let [bold, underline, italic, strike, overline, script, font, colour] = ATTRIBUTES;
+    let private = if control.private.is_some() { "?" } else { "" };
+    let mut numbers = control.numbers();
+    while let Some(number) = numbers.next() {
+        let (setting, on) = match (private, number) {
+            ("", 0) => {
+                r.modes.forget(&[bold, underline, italic, strike, overline, script, colour]);
+                r.also.push("plain text");
+                continue;
+            }
+            ("", 1 | 22) => (bold, number == 1),
+            ("", 4 | 21 | 24) => (underline, number != 24),
+            ("", 3 | 23) => (italic, number == 3),
+            ("", 9 | 29) => (strike, number == 9),
+            ("", 53 | 55) | ("?", 6 | 26) => (overline, matches!(number, 53 | 6)),
+            ("?", 0 | 4 | 5 | 24) => (script, matches!(number, 4 | 5)),
+            ("", 10..=19) => (font, true),
+            ("", 30..=37 | 39) => (colour, number != 39),
+            // A terminal's colour takes arguments, which are not attributes.
+            ("", 38 | 48) => {
+                let arguments = if numbers.next() == Some(2) { 3 } else { 1 };
+                numbers.nth(arguments - 1);
+                continue;
+            }
+            _ => continue,
+        };
+        r.modes.switch(setting, on, format!("\x1b[{private}{number}m").as_bytes());
+        r.also.extend(if on { None } else { Some("end of") }.into_iter().chain([setting]));
+    }
+    r.also.pop().unwrap_or(UNKNOWN)
+}
+
+fn modes(control: &Control, r: &mut Reader) -> &'static str {
+    let on = control.last == b'h';
+    let end = char::from(control.last);
+    for number in control.numbers() {
+        let (setting, private) = match (control.private, number) {
+            // Every CR LF would move two lines.
+            (Some(b'?'), 40) if on => return r.refuse("a line feed after each return"),
+            (None, 20) => ("return after each line feed", ""),
+            (Some(b'?'), 7) => ("wrapping of long lines", "?"),
+            (Some(b'?'), 27) => ("proportional spacing", "?"),
+            (Some(b'?'), 41) => ("printing in one direction", "?"),
+            _ => continue,
+        };
+        r.modes.keep(setting, format!("\x1b[{private}{number}{end}").as_bytes());
+        r.also.extend(if on { None } else { Some("end of") }.into_iter().chain([setting]));
+    }
+    r.also.pop().unwrap_or(UNKNOWN)
+}
+
+fn load(r: &mut Reader) -> Said {
+    r.run(2 * 255, |byte| byte != ESC)?;
+    if !r.accept(END_LOAD)? {
+        return Err(Stop::Foreign);
+    }
+    keep_in_lines(r, vfu::LOAD);
+    Ok(table(r.taken()).load(r))
+}
+
+/// The table in a load command.
+fn table(load: &[u8]) -> Stops {
+    let inside = load.strip_suffix(END_LOAD).unwrap_or_default();
+    let start = inside.iter().rposition(|&byte| byte == ESC).unwrap_or(0) + START_LOAD.len();
+    let halves: Vec<u16> = inside
+        .iter()
+        .skip(start)
+        .filter(|&&byte| byte >= 0x40)
+        .map(|&b| (b & 0x3f).into())
+        .collect();
+    Stops(halves.chunks_exact(2).map(|line| line[0] | line[1] << 6).collect())
+}

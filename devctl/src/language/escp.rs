@@ -1,0 +1,332 @@
+//! Epson's ESC/P, for 9 and 24 pins, and enough of ESC/P 2 to step over it.
+
+use super::matrix::{self, DC2, DC4, SI, condensed, fine, image, setting, stops, switch};
+use super::{Commands, ESC, written};
+use crate::dialect::Fit;
+use crate::dialect::modes::{Modes, PICA, Pitch, SIXTH};
+use crate::dialect::scan::{Move, Reader, Said, Stop, UNKNOWN};
+use crate::{Charset, Dialect, INCH, Profile};
+
+const ELITE: u32 = INCH / 12;
+const FIFTEEN: u32 = INCH / 15;
+/// The unit of ESC/P 2.
+const DOT: u32 = INCH / 360;
+
+/// The bits of `ESC !` that are not pitch, and the commands that set each alone.
+const MASTER: [(u8, &str, &[u8]); 5] = [
+    (0x02, "proportional spacing", b"\x1bp\x01"),
+    (0x08, "bold", b"\x1bE"),
+    (0x10, "double strike", b"\x1bG"),
+    (0x40, "italic", b"\x1b4"),
+    (0x80, "underline", b"\x1b-\x01"),
+];
+
+pub struct Escp;
+
+fn write_pitch(pitch: Pitch, out: &mut Vec<u8>) {
+    match pitch.base {
+        PICA => out.extend(b"\x1bP"),
+        ELITE => out.extend(b"\x1bM"),
+        FIFTEEN => out.extend(b"\x1bg"),
+        other => out.extend([ESC, b'c', (other / DOT) as u8, (other / DOT / 256) as u8]),
+    }
+    out.push(if pitch.condensed { SI } else { DC2 });
+    matrix::write_width(pitch, out);
+}
+
+fn write_spacing(dialect: &Dialect, modes: &Modes, out: &mut Vec<u8>) {
+    let spacing = modes.spacing;
+    let exact = |(letter, unit): (u8, u32)| {
+        let count = u8::try_from(spacing / unit).ok()?;
+        spacing.is_multiple_of(unit).then_some([ESC, letter, count])
+    };
+    match spacing {
+        SIXTH => out.extend(b"\x1b2"),
+        _ if spacing == INCH / 8 => out.extend(b"\x1b0"),
+        _ => {
+            let ways = [(b'3', fine(dialect)), (b'A', 3 * fine(dialect)), (b'+', DOT)];
+            out.extend(ways.into_iter().find_map(exact).into_iter().flatten());
+        }
+    }
+}
+
+impl Commands for Escp {
+    fn most_lines(&self) -> Option<u16> {
+        Some(22 * 6)
+    }
+
+    fn fit(&self, profile: &Profile, lines: u16, columns: u16) -> Fit {
+        let [pica, elite, fifteen] = [PICA, ELITE, FIFTEEN].map(Pitch::of);
+        let offered = [pica, elite, fifteen, condensed(PICA), condensed(ELITE)];
+        Fit::carriage(profile, lines, columns, &offered)
+    }
+
+    fn reset(&self) -> &'static [u8] {
+        b"\x1b@"
+    }
+
+    fn set_up(&self, dialect: &Dialect, at_top_of_form: bool, out: &mut Vec<u8>) {
+        if at_top_of_form {
+            out.extend(self.reset());
+        }
+        // A reset brings back the panel's choices, which may be any.
+        out.extend(b"\x1b!\x00");
+        if !at_top_of_form {
+            out.extend([DC4, ESC, b'T', ESC, b'P', ESC, b'l', 0]);
+            out.extend(matrix::carriage(dialect).into_iter().flat_map(|right| [ESC, b'Q', right]));
+        }
+        write_pitch(dialect.form.pitch, out);
+        out.extend(b"\x1b2");
+        if at_top_of_form {
+            matrix::write_length(dialect, out);
+        }
+        out.extend(b"\x1bO");
+    }
+
+    fn select_charset(&self, charset: Charset, out: &mut Vec<u8>) {
+        out.extend(b"\x1bR\x00");
+        if charset != Charset::ASCII {
+            // The panel's code page in place of italics, with 80 to 9F as characters.
+            out.extend(b"\x1bt\x01\x1b6");
+        }
+    }
+
+    fn recover(&self, longest: usize, out: &mut Vec<u8>) {
+        matrix::recover(longest, out);
+    }
+
+    fn restore(&self, dialect: &Dialect, modes: &Modes, out: &mut Vec<u8>) {
+        modes.replay(out);
+        write_pitch(modes.pitch, out);
+        write_spacing(dialect, modes, out);
+    }
+
+    fn style(&self) -> [[&'static [u8]; 2]; 2] {
+        matrix::STYLE
+    }
+
+    fn scan(&self, dialect: &Dialect, r: &mut Reader) -> Said {
+        match r.byte()? {
+            ESC => escape(dialect, r),
+            other => matrix::control(other, r),
+        }
+    }
+}
+
+fn escape(dialect: &Dialect, r: &mut Reader) -> Said {
+    let letter = r.byte()?;
+    Ok(match letter {
+        b'@' => r.reset(dialect.power_on()),
+        b'P' => r.pitch(PICA),
+        b'M' => r.pitch(ELITE),
+        b'g' => r.pitch(FIFTEEN),
+        b'c' => match r.word()? {
+            0 => UNKNOWN,
+            dots => r.pitch(dots * DOT),
+        },
+        b'X' => match (r.byte()?, r.word()?) {
+            (dots @ 5.., _) => {
+                r.pitch(u32::from(dots) * DOT);
+                r.keep("font size")
+            }
+            _ => r.keep("font size"),
+        },
+        b'!' => master_select(r)?,
+        b'2' => r.spacing(SIXTH),
+        b'A' | b'+' => {
+            let unit = if letter == b'A' { 3 * fine(dialect) } else { DOT };
+            let count = u32::from(r.byte()?);
+            r.spacing(count * unit)
+        }
+        b'l' | b'Q' => {
+            r.byte()?;
+            keep_in_columns(r, if letter == b'l' { "left margin" } else { "right margin" })
+        }
+        b'D' => {
+            stops(r)?;
+            keep_in_columns(r, matrix::TABS)
+        }
+        b'b' => {
+            r.byte()?;
+            stops(r)?;
+            "vertical tab stops of a channel"
+        }
+        b'4' | b'5' => r.switch("italic", letter == b'4'),
+        b'p' => switch(r, "proportional spacing")?,
+        b'w' => switch(r, "double height")?,
+        b' ' => setting(r, "space between characters")?,
+        b'%' => setting(r, "downloaded characters")?,
+        b'R' => setting(r, "national characters")?,
+        b't' => setting(r, "character table")?,
+        b'x' => setting(r, "print quality")?,
+        b'k' => setting(r, "typeface")?,
+        b'q' => setting(r, "outline and shadow")?,
+        b'r' => setting(r, "colour")?,
+        b'a' => setting(r, "justification")?,
+        b'=' | b'>' | b'#' => r.keep("use of the eighth bit"),
+        b'/' | b'I' | b'i' | b'm' | b's' => r.take(1).map(|_| UNKNOWN)?,
+        b'?' | b'e' => r.take(2).map(|_| UNKNOWN)?,
+        b':' => r.take(3).map(|_| "copy the built-in characters")?,
+        0x19 => {
+            if r.byte()? == b'R' {
+                r.eject();
+            }
+            "work the sheet feeder"
+        }
+        b'$' | b'\\' | b'f' | b'j' => motion(letter, dialect, r)?,
+        b'*' => {
+            let mode = r.byte()?;
+            let depth = [1, 3, 6][usize::from(mode / 32).min(2)];
+            let density = match mode % 32 {
+                0 => 60,
+                3 => 240,
+                4 => 80,
+                5 => 72,
+                6 => 90,
+                7 if depth == 1 => 144,
+                7 => 180,
+                8.. => 360,
+                _ => 120,
+            };
+            image(r, depth, density)?
+        }
+        b'^' => {
+            let density = if r.flag()? { 120 } else { 60 };
+            image(r, 2, density)?
+        }
+        b'.' => raster(r)?,
+        b'&' => download(dialect, r)?,
+        b'(' => counted(r)?,
+        _ => matrix::escape(letter, dialect, write_spacing, r)?,
+    })
+}
+
+fn keep_in_columns(r: &mut Reader, setting: &'static str) -> &'static str {
+    let pitch = Pitch { wide_line: false, ..r.modes.pitch };
+    r.keep_after(written(|out| write_pitch(pitch, out)), setting)
+}
+
+fn master_select(r: &mut Reader) -> Said {
+    let bits = r.byte()?;
+    let pitch = r.modes.set_pitch();
+    pitch.base = if bits & 0x01 == 0 { PICA } else { ELITE };
+    (pitch.condensed, pitch.wide) = (bits & 0x04 != 0, bits & 0x20 != 0);
+    for (bit, setting, command) in MASTER {
+        r.modes.switch(setting, bits & bit != 0, command);
+        r.also.extend((bits & bit != 0).then_some(setting));
+    }
+    Ok("pitch")
+}
+
+fn motion(letter: u8, dialect: &Dialect, r: &mut Reader) -> Said {
+    let unit = |r: &Reader, otherwise| unit(&r.modes, otherwise);
+    Ok(match letter {
+        b'$' => {
+            let count = r.word()?;
+            r.across(Move::to(count * unit(r, INCH / 60)))
+        }
+        b'\\' => {
+            let count = i64::from(r.word()? as i16);
+            let step = unit(r, if dialect.pins == 24 { INCH / 180 } else { INCH / 120 });
+            r.across(Move::by(count * i64::from(step)))
+        }
+        b'j' => {
+            let count = i64::from(r.byte()?);
+            r.down(Move::by(-count * i64::from(fine(dialect))))
+        }
+        _ => match (r.flag()?, u32::from(r.byte()?)) {
+            (true, count) => r.down(Move::by(r.modes.lines(count))),
+            (false, count) => r.across(Move::by(r.modes.columns(count))),
+        },
+    })
+}
+
+/// The unit set by `ESC ( U`.
+fn unit(modes: &Modes, otherwise: u32) -> u32 {
+    if modes.unit == 0 { otherwise } else { modes.unit.min(INCH) }
+}
+
+/// `ESC (`, a letter, a count and that many bytes.
+fn counted(r: &mut Reader) -> Said {
+    let (letter, count) = (r.byte()?, r.word()?);
+    let step = unit(&r.modes, DOT);
+    let in_units = |r: &mut Reader, setting| {
+        r.keep_after(vec![ESC, b'(', b'U', 1, 0, (step / 3) as u8], setting);
+        // The unit must be the last to be sent again.
+        let unit = r.modes.kept("unit of motion");
+        r.modes.switch("unit of motion", unit.is_some(), &unit.unwrap_or_default());
+        setting
+    };
+    Ok(match (letter, count) {
+        (b'^', _) => matrix::literal(r, count),
+        (b'U', 1) => {
+            r.modes.unit = u32::from(r.byte()?) * (INCH / 3600);
+            r.keep("unit of motion")
+        }
+        (b'C', 2) => match r.word()? {
+            0 => UNKNOWN,
+            length => {
+                matrix::form_length(length * step, r);
+                in_units(r, "form length")
+            }
+        },
+        (b'c', 4) => {
+            let (top, end) = (r.word()? * step, r.word()? * step);
+            if top >= end || end > r.modes.sheet.length {
+                return Ok(UNKNOWN);
+            }
+            let sheet = r.modes.set_sheet();
+            (sheet.top, sheet.bottom) = (top, sheet.length - end);
+            in_units(r, matrix::SKIP)
+        }
+        (b'V', 2) => {
+            let count = r.word()?;
+            r.down(Move::to(count * step))
+        }
+        (b'v', 2) => {
+            let count = i64::from(r.word()? as i16);
+            r.down(Move::by(count * i64::from(step)))
+        }
+        (b't', 3) => {
+            let table = r.take(3)?[0] & 3;
+            r.modes.keep(&format!("table {table}"), r.taken());
+            "code page of a character table"
+        }
+        (b'-', 3) => r.take(3).map(|_| r.keep("scoring"))?,
+        (b'G', 1) => setting(r, "graphics mode")?,
+        _ => {
+            r.does.marks = letter == b'B';
+            r.data(count);
+            if letter == b'B' { "bar code" } else { UNKNOWN }
+        }
+    })
+}
+
+/// `ESC .`. Where the dots are run-length coded, only decoding them finds their end.
+fn raster(r: &mut Reader) -> Said {
+    let (coding, _, step, rows) = (r.byte()?, r.byte()?, r.byte()?, r.byte()?);
+    let dots = r.word()?;
+    let size = u32::from(rows) * dots.div_ceil(8);
+    r.across(Move::by(dots * u32::from(step) * (INCH / 3600)));
+    if coding != 1 {
+        return Ok(r.graphics(if coding == 0 { size } else { 0 }));
+    }
+    let mut decoded = 0;
+    while decoded < size {
+        let count = u32::from(r.byte()?);
+        let (coded, plain) = if count < 128 { (count + 1, count + 1) } else { (1, 257 - count) };
+        r.take(coded as usize)?;
+        decoded += plain;
+    }
+    Ok(r.graphics(0))
+}
+
+/// `ESC &`: twelve bytes a character on 9 pins; on 24, each gives its own width.
+fn download(dialect: &Dialect, r: &mut Reader) -> Result<&'static str, Stop> {
+    let (_, first, last) = (r.byte()?, r.byte()?, r.byte()?);
+    for _ in first..=last {
+        let size = if dialect.pins == 24 { 3 * usize::from(r.take(3)?[1]) } else { 12 };
+        r.take(size)?;
+    }
+    Ok("download characters")
+}

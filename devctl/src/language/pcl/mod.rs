@@ -1,0 +1,361 @@
+//! HP's PCL 5, on cut sheets: the form's lines and columns are fitted to the sheet.
+
+pub mod grammar;
+
+use grammar::Command;
+
+use super::{Commands, ESC, pjl, written};
+use crate::dialect::Fit;
+use crate::dialect::modes::{Modes, PICA, Pitch, SIXTH, Sheet};
+use crate::dialect::scan::{MAX_SEQUENCE, Move, Reader, Said, Stop, UNKNOWN};
+use crate::{Charset, Dialect, INCH, Profile};
+
+/// The units of `&l#C` and `&k#H`.
+const VMI: u32 = INCH / 48;
+const HMI: u32 = INCH / 120;
+
+/// Letter paper, upright and turned. What fits its length fits A4's.
+const PORTRAIT: Sheet = sheet(11 * INCH);
+const LANDSCAPE: Sheet = sheet(17 * INCH / 2);
+
+const ORIENTATION: &str = "orientation";
+const PAPER: &str = "paper size";
+const TOP: &str = "top margin";
+const TEXT_LENGTH: &str = "lines on a page";
+const LEFT: &str = "left margin";
+const RIGHT: &str = "right margin";
+
+const fn sheet(length: u32) -> Sheet {
+    Sheet { length, top: INCH / 2, bottom: INCH / 2 }
+}
+
+const fn font(pitch: u32) -> Pitch {
+    Pitch { font: pitch, ..Pitch::of(pitch) }
+}
+
+pub struct Pcl;
+
+/// Sends a command with a value of up to `places` decimal places.
+fn write(family: &str, value: f64, places: usize, letter: char, out: &mut Vec<u8>) {
+    let value = format!("{value:.places$}");
+    let value = value.trim_end_matches('0').trim_end_matches('.');
+    out.extend(format!("\x1b{family}{value}{letter}").bytes());
+}
+
+fn write_spacing(modes: &Modes, out: &mut Vec<u8>) {
+    write("&l", f64::from(modes.spacing) / f64::from(VMI), 4, 'C', out);
+}
+
+fn write_column(modes: &Modes, out: &mut Vec<u8>) {
+    write("&k", f64::from(modes.pitch()) / f64::from(HMI), 4, 'H', out);
+}
+
+impl Commands for Pcl {
+    fn most_lines(&self) -> Option<u16> {
+        Some(255)
+    }
+
+    /// The largest type that gives enough columns and lines, upright if either way will do.
+    fn fit(&self, profile: &Profile, lines: u16, columns: u16) -> Fit {
+        let upright = u32::from(profile.width.unwrap_or(80)) * PICA;
+        // Turned, letter paper has 10.6 inches where it had 8.
+        let turned = upright / 40 * 53;
+        let mut pitches: Vec<u32> =
+            profile.pitches.iter().map(|cpi| (INCH as f32 / cpi).round() as u32).collect();
+        pitches.retain(|&pitch| (1..=PICA).contains(&pitch));
+        pitches.sort_unstable_by_key(|&pitch| std::cmp::Reverse(pitch));
+        let way = |pitch: u32, (mut sheet, room): (Sheet, u32)| {
+            // A multiple of 9 is a whole number of hundredths of `VMI`.
+            let text = sheet.length - INCH;
+            let spacing = (text / u32::from(lines) / 9 * 9).clamp(9, SIXTH);
+            sheet.bottom = (sheet.length - sheet.top).saturating_sub(spacing * u32::from(lines));
+            Fit { modes: Modes::new(font(pitch), spacing, sheet), room: Some(room) }
+        };
+        let ways = |pitch| [(PORTRAIT, upright), (LANDSCAPE, turned)].map(|on| way(pitch, on));
+        let wide_enough = |fit: &Fit| fit.room >= Some(fit.modes.columns(columns.into()));
+        // Courier is 5/3 as tall as it is wide, and can be read with 1/9 of that overlapping.
+        let legible = |fit: &Fit| fit.modes.pitch() * 40 <= fit.modes.spacing * 27;
+        let mut all = pitches.iter().flat_map(|&pitch| ways(pitch));
+        all.find(|fit| wide_enough(fit) && legible(fit)).unwrap_or_else(|| {
+            let [portrait, landscape] = ways(pitches.last().copied().unwrap_or(PICA));
+            if wide_enough(&portrait) { portrait } else { landscape }
+        })
+    }
+
+    fn reset(&self) -> &'static [u8] {
+        b"\x1bE"
+    }
+
+    fn set_up(&self, dialect: &Dialect, at_top_of_form: bool, out: &mut Vec<u8>) {
+        let form = &dialect.form;
+        if at_top_of_form {
+            out.extend(self.reset());
+            let turned = u8::from(form.sheet.length == LANDSCAPE.length);
+            out.extend(format!("\x1b&l1X\x1b&l{turned}O\x1b&l1L").bytes());
+        }
+        write_spacing(form, out);
+        if at_top_of_form {
+            // With this the line feed after the last line starts a sheet, as on continuous paper.
+            out.extend(format!("\x1b&l{}F", dialect.lines).bytes());
+        }
+        out.extend(b"\x1b9\x1b&k0G\x1b&d@\x0f");
+        write("(s0p", f64::from(INCH) / f64::from(form.pitch()), 2, 'h', out);
+        out.extend(b"0s0b4099T");
+    }
+
+    fn select_charset(&self, charset: Charset, out: &mut Vec<u8>) {
+        let symbols = match charset.name() {
+            "ascii" => "0U",
+            "roman-8" => "8U",
+            "iso-8859-1" => "0N",
+            "iso-8859-2" => "2N",
+            "iso-8859-9" => "5N",
+            "iso-8859-15" => "9N",
+            "cp437" => "10U",
+            "cp850" => "12U",
+            "cp852" => "17U",
+            "windows-1250" => "9E",
+            "windows-1252" => "19U",
+            "windows-1254" => "5T",
+            _ => return,
+        };
+        out.extend(format!("\x1b({symbols}").bytes());
+    }
+
+    fn recover(&self, longest: usize, out: &mut Vec<u8>) {
+        // One NUL ends a sequence, and the rest stand for its data.
+        out.resize(out.len() + longest + 1, 0);
+    }
+
+    fn restore(&self, _dialect: &Dialect, modes: &Modes, out: &mut Vec<u8>) {
+        modes.replay(out);
+        write_spacing(modes, out);
+        // Left alone otherwise, since in a proportional font it is the width of a space.
+        if modes.pitch.base != modes.pitch.font || modes.kept(LEFT).or(modes.kept(RIGHT)).is_some()
+        {
+            write_column(modes, out);
+        }
+    }
+
+    fn style(&self) -> [[&'static [u8]; 2]; 2] {
+        [[b"\x1b(s0B", b"\x1b(s3B"], [b"\x1b&d@", b"\x1b&d0D"]]
+    }
+
+    fn scan(&self, _dialect: &Dialect, r: &mut Reader) -> Said {
+        match r.byte()? {
+            shift @ (0x0e | 0x0f) => return Ok(r.switch("second font", shift == 0x0e)),
+            ESC => {}
+            _ => return Err(Stop::Foreign),
+        }
+        if r.accept(pjl::EXIT)? {
+            pjl::skip_lines(r)?;
+            return Ok(r.refuse("end the job, and PJL commands"));
+        }
+        if matches!(r.peek()?, Some(0x21..=0x2f)) {
+            let said = grammar::read(r, act)?;
+            if r.taken().starts_with(b"\x1b%") && r.taken().ends_with(b"B") {
+                r.run(MAX_SEQUENCE, |byte| byte != ESC)?;
+                r.does.marks = true;
+                return Ok("a drawing in HP-GL/2");
+            }
+            return Ok(said);
+        }
+        Ok(match r.byte()? {
+            b'E' => {
+                r.eject();
+                r.reset(Modes::new(font(PICA), SIXTH, PORTRAIT))
+            }
+            b'9' => {
+                r.modes.forget(&[LEFT, RIGHT]);
+                "clear the side margins"
+            }
+            b'=' => r.down(Move::by(r.modes.spacing() / 2)),
+            b'Y' => r.refuse("print commands instead of obeying them"),
+            b'z' => r.refuse("print a test page"),
+            b'P' | b'\\' => "a VMS wrapper, which the printer ignores",
+            b'[' | ..0x30 | 0x7f.. => return Err(Stop::Foreign),
+            _ => UNKNOWN,
+        })
+    }
+}
+
+fn keep(command: &Command, r: &mut Reader, setting: &'static str) -> &'static str {
+    keep_after(|_, _| {}, command, r, setting)
+}
+
+fn keep_after(
+    context: fn(&Modes, &mut Vec<u8>),
+    command: &Command,
+    r: &mut Reader,
+    setting: &'static str,
+) -> &'static str {
+    let context = written(|out| context(&r.modes, out));
+    r.modes.keep(setting, &[context, command.alone()].concat());
+    setting
+}
+
+fn act(command: &Command, r: &mut Reader) -> &'static str {
+    match (command.family, command.letter) {
+        (b"&l", _) => page(command, r),
+        (b"(s" | b")s", b'W') => "download a font",
+        (b"(" | b"(s", _) | (b"&k", b'S') => first_font(command, r),
+        (b")" | b")s", letter) => {
+            let part = if command.family == b")" { ' ' } else { letter.into() };
+            r.modes.keep(&format!("){part}"), &command.alone());
+            "choose the second font"
+        }
+        (b"&k", b'H') => r.pitch(command.times(HMI)),
+        // Every CR LF would move two lines.
+        (b"&k", b'G') if command.whole() % 2 == 1 => r.refuse("a line feed after each return"),
+        (b"&k", b'G') => keep(command, r, "return after each line feed"),
+        (b"&s", b'C') => keep(command, r, "wrapping of long lines"),
+        (b"&d", letter) => {
+            r.modes.switch("underline", letter != b'@', &command.alone());
+            if letter == b'@' { "end of underline" } else { "underline" }
+        }
+        (b"&a", b'L') => keep_after(write_column, command, r, LEFT),
+        (b"&a", b'M') => keep_after(write_column, command, r, RIGHT),
+        (b"&a", b'G') => {
+            r.eject();
+            "side of the sheet"
+        }
+        (b"&a", b'C' | b'H' | b'R' | b'V') | (b"*p", b'X' | b'Y') => motion(command, r),
+        (b"&u", b'D') => {
+            r.modes.unit = command.whole();
+            keep(command, r, "unit of motion")
+        }
+        (b"&p", b'X') => {
+            r.across(Move::by(r.modes.columns(command.whole())));
+            r.does.marks = true;
+            "print codes as characters"
+        }
+        (b"*b", b'W' | b'V') | (b"*c", b'P') => r.graphics(0),
+        (b"*t", b'R') => keep(command, r, "resolution of graphics"),
+        (b"*b" | b"*r" | b"*c", _) => "prepare graphics",
+        (b"&f", b'X') if matches!(command.whole(), 2 | 3) => {
+            r.does.marks = true;
+            "run a macro"
+        }
+        (b"&f", _) => "macro control",
+        (b"*s", _) => r.refuse("ask for status"),
+        _ => UNKNOWN,
+    }
+}
+
+/// Any change of font also ends a column width that was set apart from it.
+fn first_font(command: &Command, r: &mut Reader) -> &'static str {
+    let pitch = match (command.family, command.letter, command.whole()) {
+        (b"(s", b'H', _) if command.real() > 0.0 => {
+            (f64::from(INCH) / command.real()).round() as u32
+        }
+        (b"&k", _, 0) => PICA,
+        (b"&k", _, 2) => INCH * 3 / 50,
+        (b"&k", _, 4) => INCH / 12,
+        _ => 0,
+    };
+    if pitch > 0 {
+        *r.modes.set_pitch() = font(pitch);
+        return keep(command, r, "pitch");
+    }
+    r.modes.pitch.base = r.modes.pitch.font;
+    let setting = match (command.family, command.letter) {
+        (b"(", b'X' | b'@') => "font by number",
+        (b"(", _) => "character set",
+        (_, b'P') => "proportional or fixed spacing",
+        (_, b'V') => "height of type",
+        (_, b'S') => "upright or italic",
+        (_, b'B') => "weight",
+        (_, b'T') => "typeface",
+        _ => return UNKNOWN,
+    };
+    keep(command, r, setting)
+}
+
+/// Starts a sheet of a new shape, which puts margins and spacing back as they were at first.
+fn new_sheet(length: u32, r: &mut Reader) {
+    r.eject();
+    *r.modes.set_sheet() = sheet(length);
+    r.modes.forget(&[TOP, TEXT_LENGTH, LEFT, RIGHT]);
+}
+
+/// The length of the paper as it now lies. The commands for it are what is kept of it.
+fn paper_length(modes: &Modes, turned: bool) -> u32 {
+    let (short, long) = match modes.kept(PAPER).as_deref() {
+        Some(b"\x1b&l3A") => (LANDSCAPE.length, 14 * INCH),
+        Some(b"\x1b&l26A") => (INCH * 2100 / 254, INCH * 2970 / 254),
+        _ => (LANDSCAPE.length, PORTRAIT.length),
+    };
+    if turned { short } else { long }
+}
+
+fn page(command: &Command, r: &mut Reader) -> &'static str {
+    let number = command.whole();
+    let Sheet { length, top, .. } = r.modes.sheet;
+    let height = r.modes.lines(number);
+    match command.letter {
+        b'D' if number > 0 && 48 % number == 0 => r.spacing(INCH / number),
+        b'C' if command.times(VMI) <= length => r.spacing(command.times(VMI)),
+        b'O' | b'A' => {
+            let turning = command.letter == b'O';
+            let turned = if turning { number % 2 == 1 } else { length <= LANDSCAPE.length };
+            let setting = keep(command, r, if turning { ORIENTATION } else { PAPER });
+            new_sheet(paper_length(&r.modes, turned), r);
+            if turning {
+                r.modes.pitch.base = r.modes.pitch.font;
+                r.modes.set_spacing(SIXTH);
+            }
+            setting
+        }
+        b'P' if height > INCH => {
+            new_sheet(height, r);
+            keep_after(write_spacing, command, r, "page length")
+        }
+        b'E' if height.saturating_add(INCH / 2) < length => {
+            *r.modes.set_sheet() = Sheet { top: height, ..sheet(length) };
+            r.modes.forget(&[TEXT_LENGTH]);
+            keep_after(write_spacing, command, r, TOP)
+        }
+        b'F' if height > 0 && height <= length.saturating_sub(top) => {
+            r.modes.set_sheet().bottom = length - top - height;
+            keep_after(write_spacing, command, r, TEXT_LENGTH)
+        }
+        b'L' => {
+            if number == 0 {
+                r.modes.set_sheet().bottom = 0;
+            }
+            keep(command, r, "skip at the bottom margin")
+        }
+        b'H' | b'S' => {
+            r.eject();
+            match (command.letter, number) {
+                (b'H', 0) => "feed out the page",
+                (b'H', _) => keep(command, r, "paper tray"),
+                _ => keep(command, r, "one side or two"),
+            }
+        }
+        b'X' if number > 1 => r.refuse("copies of each page"),
+        b'X' => "one copy of each page",
+        b'G' => keep(command, r, "output bin"),
+        b'U' => keep(command, r, "shift of the page across"),
+        b'Z' => keep(command, r, "shift of the page down"),
+        _ => UNKNOWN,
+    }
+}
+
+fn motion(command: &Command, r: &mut Reader) -> &'static str {
+    let dots_per_inch = if r.modes.unit == 0 { 300 } else { r.modes.unit.max(96) };
+    let distance = match command.letter {
+        b'C' => command.times(r.modes.pitch()),
+        b'R' => command.times(r.modes.spacing()),
+        b'H' | b'V' => command.times(INCH / 720),
+        _ => command.times(INCH) / dots_per_inch,
+    };
+    let down = matches!(command.letter, b'R' | b'V' | b'Y');
+    let motion = if command.is_relative() {
+        Move::by(i64::from(distance) * command.real().signum() as i64)
+    } else {
+        // No position lies off the page.
+        Move::to(if down { distance.min(r.modes.length() - 1) } else { distance })
+    };
+    if down { r.down(motion) } else { r.across(motion) }
+}

@@ -1,0 +1,20 @@
+//! Printers with no commands: whatever they can do is set on the panel.
+
+use super::Commands;
+use crate::dialect::Fit;
+use crate::dialect::modes::{PICA, Pitch};
+use crate::dialect::scan::{Reader, Said, Stop};
+use crate::{Dialect, INCH, Profile};
+
+pub struct Plain;
+
+impl Commands for Plain {
+    fn fit(&self, profile: &Profile, lines: u16, _columns: u16) -> Fit {
+        let pitch = profile.pitches.first().map_or(PICA, |cpi| (INCH as f32 / cpi) as u32);
+        Fit::at(Pitch::of(pitch), lines, profile.width.map(|width| u32::from(width) * PICA))
+    }
+
+    fn scan(&self, _dialect: &Dialect, _reader: &mut Reader) -> Said {
+        Err(Stop::Foreign)
+    }
+}
