@@ -43,10 +43,16 @@ pub(crate) fn read_up_to(source: impl Read, limit: usize) -> io::Result<Vec<u8>>
     let mut bytes = Vec::new();
     source.take(limit as u64 + 1).read_to_end(&mut bytes)?;
     if bytes.len() > limit {
-        let why = format!("it is longer than the limit of {limit} bytes");
-        return Err(io::Error::new(io::ErrorKind::FileTooLarge, why));
+        return Err(too_long(limit));
     }
     Ok(bytes)
+}
+
+pub(crate) fn too_long(limit: usize) -> io::Error {
+    io::Error::new(
+        io::ErrorKind::FileTooLarge,
+        format!("it is longer than the limit of {limit} bytes"),
+    )
 }
 
 /// The longest profile or tape file, in bytes.

@@ -24,7 +24,7 @@ pub struct Sequence {
     pub len: usize,
     /// What follows it and belongs to it.
     pub data: Data,
-    /// Motion of the paper. `To(0)` is also how a command makes this line the top of the form.
+    /// Motion of the paper.
     pub down: Option<Move>,
     /// Motion of the carriage.
     pub across: Option<Move>,
@@ -248,14 +248,12 @@ impl<'a> Reader<'a> {
     /// Feeds out a marked page.
     pub fn eject(&mut self) {
         self.does.ejects = true;
-        (self.does.down, self.does.across) = (Move::to(0), Move::to(0));
     }
 
     pub fn reset(&mut self, power_on: Modes) -> &'static str {
         self.modes = power_on;
         self.modes.reset = true;
         self.does.resets = true;
-        (self.does.down, self.does.across) = (Move::to(0), Move::to(0));
         "reset"
     }
 }

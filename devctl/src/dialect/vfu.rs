@@ -1,6 +1,6 @@
 //! The table in a printer's vertical format unit.
 
-use super::modes::{Modes, Sheet};
+use super::modes::Sheet;
 use super::scan::{Move, Reader};
 use crate::{Tape, Vfu};
 
@@ -55,17 +55,15 @@ impl Stops {
         if length > 0 {
             *reader.modes.set_sheet() = Sheet::of(length);
         }
-        reader.does.down = Move::to(0);
         LOAD
     }
 
     /// Notes a skip. Where the paper is now is not known here, so it goes to the channel's first stop.
     pub fn skip(&self, channel: u8, reader: &mut Reader) -> &'static str {
-        let distance = |modes: &Modes, line: usize| modes.lines(line as u32);
-        match self.0.iter().position(|line| line & bit(channel) != 0) {
-            None | Some(0) => reader.eject(),
-            Some(line) => reader.does.down = Move::to(distance(&reader.modes, line)),
-        }
+        reader.does.down = match self.0.iter().position(|line| line & bit(channel) != 0) {
+            None | Some(0) => Move::by(reader.modes.length()),
+            Some(line) => Move::to(reader.modes.lines(line as u32)),
+        };
         "skip to a channel"
     }
 }

@@ -197,7 +197,6 @@ fn control(dialect: &Dialect, r: &mut Reader) -> Said {
         (None, [], b't') => {
             *r.modes.set_sheet() = Sheet::of(r.modes.lines(first));
             r.modes.forget(&[TOP_AND_BOTTOM]);
-            r.down(Move::to(0));
             keep_in_lines(r, LENGTH)
         }
         (None, [], b'r') => top_and_bottom(first, control.number(1), r),

@@ -155,11 +155,10 @@ fn to_distance(lines: u16) -> u32 {
     u32::from(lines) * SIXTH
 }
 
-/// A new length makes this line the top of the form, and ends the perforation skip.
+/// A new length ends the perforation skip.
 pub fn form_length(length: u32, r: &mut Reader) {
     *r.modes.set_sheet() = Sheet::of(length);
     r.modes.forget(&[SKIP]);
-    r.down(Move::to(0));
 }
 
 /// A setting whose argument turns it on or off.

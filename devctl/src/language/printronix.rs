@@ -185,7 +185,6 @@ fn word_command(word: &str, argument: &[u8], dialect: &Dialect, r: &mut Reader) 
         return "a form length, which the printer ignores";
     }
     *r.modes.set_sheet() = Sheet::of(length);
-    r.down(Move::to(0));
     keep_in_lines(r, "form length")
 }
 

@@ -106,10 +106,7 @@ fn escape(dialect: &Dialect, r: &mut Reader) -> Said {
             "store a line spacing"
         }
         b'2' => r.spacing(stored(&r.modes)),
-        b'4' => {
-            r.down(Move::to(0));
-            "top of form here"
-        }
+        b'4' => "top of form here",
         b']' => r.down(Move::by(-i64::from(r.modes.spacing()))),
         b'd' => {
             let steps = r.word()?;
