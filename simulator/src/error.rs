@@ -18,4 +18,16 @@ pub enum Error {
     /// A `sim:` URI has a bad option.
     #[error("bad option {0:?} for sim: (it takes buffer=BYTES and paper=plain|green-bar)")]
     Option(String),
+    /// A script does not start with the name of a fault.
+    #[error("there is no fault {0:?}; the faults are paper-out, jam, offline, power-loss and drop")]
+    Fault(String),
+    /// A script has a bad setting.
+    #[error(
+        "bad setting {0:?}; a fault takes for=TIME and one of sheet=N (from 1, perhaps with \
+         row=N), byte=N, printed=N, link-byte=N and time=TIME"
+    )]
+    Setting(String),
+    /// A time cannot be read.
+    #[error("{0:?} is not a time; write it like 500ms, 2s, 10m or 72h")]
+    Duration(String),
 }

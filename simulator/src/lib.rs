@@ -17,6 +17,7 @@
 mod cell;
 mod device;
 mod error;
+mod fault;
 mod language;
 mod mechanism;
 mod output;
@@ -27,8 +28,9 @@ mod sheet;
 pub use cell::{Attributes, Cell, Row, Strike};
 pub use device::SimDevice;
 pub use error::Error;
+pub use fault::{Fault, Script, Trigger, parse_duration};
 pub use mechanism::{Counts, Stock};
 pub use output::{Document, Existing, Format, Look};
 pub use paper::{Paper, Place};
-pub use printer::Printer;
+pub use printer::{Printer, Status};
 pub use sheet::Sheet;

@@ -56,7 +56,8 @@ pub struct Sheet {
     runs: Vec<Run>,
     /// Characters take their Unicode widths. If not, each takes one column.
     unicode: bool,
-    inked: bool,
+    /// The first run that leaves ink.
+    first_inked: Option<usize>,
     /// The width that is meant for print, without the tractor strips.
     pub(crate) width: i64,
     pub(crate) height: i64,
@@ -144,7 +145,7 @@ impl Sheet {
 
     /// Whether it has neither text nor graphics.
     pub fn is_blank(&self) -> bool {
-        !self.inked && self.graphics.is_none()
+        self.first_inked.is_none() && self.graphics.is_none()
     }
 
     /// Whether a jam has ruined it. What was printed on it can still be read.
@@ -193,8 +194,26 @@ impl Sheet {
             _ => self.runs.push(Run { pen, columns, start, end }),
         }
         self.ink.push_str(text);
-        self.inked = self.inked || pen.attributes.is_ruled() || text.bytes().any(|b| b != b' ');
+        if self.first_inked.is_none()
+            && (pen.attributes.is_ruled() || !text.trim_ascii().is_empty())
+        {
+            self.first_inked = Some(self.runs.len() - 1);
+        }
         true
+    }
+
+    pub(crate) fn run_count(&self) -> usize {
+        self.runs.len()
+    }
+
+    /// Removes the latest runs at `y`, but none before number `first`.
+    pub(crate) fn take_back(&mut self, first: usize, y: i64) {
+        while self.runs.len() > first
+            && let Some(run) = self.runs.pop_if(|run| run.pen.y == y)
+        {
+            self.ink.truncate(run.start);
+            self.first_inked = self.first_inked.filter(|&index| index < self.runs.len());
+        }
     }
 
     pub(crate) fn draw(&mut self, new: Area) {

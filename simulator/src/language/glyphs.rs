@@ -5,33 +5,47 @@ use fanfold_devctl::Charset;
 use crate::mechanism::Mechanism;
 use crate::sheet::columns_of;
 
+/// The codes that national sets replace. A national set is what they print, in this order.
+const VARIANT: &[u8] = b"#$@[\\]^`{|}~";
+pub(super) const BRITISH: &str = "£$@[\\]^`{|}~";
+pub(super) const GERMAN: &str = "#$§ÄÖÜ^`äöüß";
+
 #[derive(Clone, Debug)]
 pub(crate) struct Glyphs {
     /// The set that the printer was built or switched to have.
     fitted: Charset,
-    /// The set that a command has chosen in its place.
-    chosen: Option<Charset>,
-    unicode: bool,
-    /// The fitted set has other characters at some of ASCII's codes.
-    national: bool,
+    /// The set in use, which a command may have chosen in its place.
+    current: Charset,
+    pub(super) nation: Option<&'static str>,
     /// The start of a UTF-8 character.
     partial: Vec<u8>,
 }
 
 impl Glyphs {
     pub fn new(fitted: Charset) -> Self {
-        let unicode = fitted.is_utf8();
-        let national = !unicode && (b' '..=b'~').any(|b| fitted.decode(b) != Some(b.into()));
-        Self { fitted, chosen: None, unicode, national, partial: Vec::new() }
+        Self { fitted, current: fitted, nation: None, partial: Vec::new() }
+    }
+
+    pub fn fitted(&self) -> Charset {
+        self.fitted
     }
 
     pub fn is_unicode(&self) -> bool {
-        self.unicode
+        self.fitted.is_utf8()
+    }
+
+    /// Whether a code from 80 to 9F is free to be a control.
+    pub fn is_control(&self, byte: u8) -> bool {
+        !self.is_unicode() && self.fitted.decode(byte).is_none_or(char::is_control)
+    }
+
+    /// Changes to `set`, or back to the fitted one. A UTF-8 printer has no other.
+    pub fn choose(&mut self, set: Option<Charset>) {
+        self.current = set.filter(|_| !self.is_unicode()).unwrap_or(self.fitted);
     }
 
     pub fn reset(&mut self) {
-        self.chosen = None;
-        self.partial.clear();
+        *self = Self::new(self.fitted);
     }
 
     /// See [`Machine::text`](super::Machine::text).
@@ -40,21 +54,15 @@ impl Glyphs {
         if !self.partial.is_empty() && !(0x80..0xc0).contains(&byte) {
             mechanism.counts.unknown += self.partial.drain(..).len() as u64;
         }
-        match byte {
-            b' '..=b'~' if !self.national => return mechanism.print_ascii(bytes),
-            0x80.. if self.unicode => self.continue_utf8(byte, mechanism),
-            _ => self.print_byte(byte, mechanism),
+        match (byte, self.nation) {
+            (b' '..=b'~', Some(table)) => mechanism.print(national(table, byte), 1),
+            (b' '..=b'~', None) if !self.current.is_ebcdic() => {
+                return mechanism.print_ascii(bytes);
+            }
+            (0x80.., _) if self.is_unicode() => self.continue_utf8(byte, mechanism),
+            _ => print_decoded(self.current.decode(byte), mechanism),
         }
         1
-    }
-
-    /// Prints the character that one byte stands for in the set in use.
-    pub fn print_byte(&self, byte: u8, mechanism: &mut Mechanism) {
-        let character = self.chosen.unwrap_or(self.fitted).decode(byte);
-        match character.filter(|character| !character.is_control()) {
-            Some(character) => mechanism.print(character, 1),
-            None => mechanism.unknown(),
-        }
     }
 
     fn continue_utf8(&mut self, byte: u8, mechanism: &mut Mechanism) {
@@ -65,5 +73,18 @@ impl Glyphs {
             _ => mechanism.counts.unknown += self.partial.len() as u64,
         }
         self.partial.clear();
+    }
+}
+
+pub(super) fn national(table: &str, byte: u8) -> char {
+    let variant = VARIANT.iter().position(|&code| code == byte);
+    variant.and_then(|index| table.chars().nth(index)).unwrap_or(byte.into())
+}
+
+/// Prints what one byte stands for, which takes one column whatever it is.
+pub(super) fn print_decoded(character: Option<char>, mechanism: &mut Mechanism) {
+    match character.filter(|character| !character.is_control()) {
+        Some(character) => mechanism.print(character, 1),
+        None => mechanism.unknown(),
     }
 }

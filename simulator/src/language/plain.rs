@@ -2,7 +2,7 @@
 
 use fanfold_devctl::{Fill, Profile};
 
-use super::Machine;
+use super::{FF, Machine};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Plain {
@@ -19,7 +19,7 @@ impl Plain {
         match bytes[0] {
             b'\r' => mechanism.carriage_return(),
             b'\n' => mechanism.tractor.line_feed(),
-            0x0c if mechanism.tractor.form_feed() => {}
+            FF if mechanism.tractor.form_feed() => {}
             0x00 if self.expects_fill => {}
             _ => return machine.text(bytes),
         }

@@ -87,6 +87,8 @@ pub(crate) struct Mechanism {
     /// and [`MAX_COLUMNS`].
     x: i64,
     column: usize,
+    /// The sheet, and the number of runs on it, when the carriage last returned.
+    line_start: (u64, usize),
     factory: Head,
     own_wrap: bool,
     upper_case_only: bool,
@@ -115,6 +117,7 @@ impl Mechanism {
             carriage,
             x: 0,
             column: 0,
+            line_start: (0, 0),
             own_wrap: profile.own_wrap,
             upper_case_only: profile.upper_case_only,
             has_attributes: profile.attributes,
@@ -231,9 +234,18 @@ impl Mechanism {
 
     pub fn carriage_return(&mut self) {
         (self.x, self.column) = (0, 0);
+        self.line_start = (self.tractor.ejected, self.tractor.sheet.run_count());
         if self.head.left > 0 {
             self.move_to(self.head.left);
         }
+    }
+
+    /// Takes back the text since the carriage or the paper last moved, which is not printed yet.
+    pub fn cancel_line(&mut self) {
+        let first = if self.line_start.0 == self.tractor.ejected { self.line_start.1 } else { 0 };
+        let y = self.tractor.y();
+        self.tractor.sheet.take_back(first, y);
+        self.carriage_return();
     }
 
     pub fn new_line(&mut self) {

@@ -41,8 +41,8 @@ pub(crate) struct Tractor {
     spacing: i64,
     /// A row and its `y`, from which others are counted at `spacing`.
     datum: (i64, i64),
-    /// The width and length of the loaded paper.
-    loaded: (i64, i64),
+    /// The length of the loaded paper.
+    loaded: i64,
     obeys_form_feed: bool,
     /// It prints cut sheets, whose rows are counted from the top margin.
     cut_sheets: bool,
@@ -61,7 +61,7 @@ impl Tractor {
             form: sheet.height,
             spacing: LINE,
             datum: (0, 0),
-            loaded: (sheet.width, sheet.height),
+            loaded: sheet.height,
             obeys_form_feed: profile.form_feed,
             cut_sheets: profile.language == Language::Pcl,
             sheet,
@@ -72,7 +72,7 @@ impl Tractor {
     pub fn reset(&mut self) {
         self.set_spacing(LINE);
         (self.top, self.bottom) = (0, None);
-        self.form = self.loaded.1;
+        self.form = self.loaded;
         if self.y == 0 {
             self.sheet.height = self.form;
         }
@@ -91,7 +91,7 @@ impl Tractor {
         self.this_form
     }
 
-    pub fn loaded(&self) -> (i64, i64) {
+    pub fn loaded_length(&self) -> i64 {
         self.loaded
     }
 
@@ -124,9 +124,22 @@ impl Tractor {
         }
     }
 
+    /// Makes this line the top of form, and keeps the length and margins.
+    pub fn set_top_of_form(&mut self) {
+        (self.position, self.this_form) = (0, self.form);
+    }
+
+    /// Pulls out a spoiled cut sheet, or a spoiled form on which nothing has been printed yet.
+    pub fn clear_jam(&mut self) {
+        if self.sheet.spoiled && (self.cut_sheets || self.sheet.is_blank()) {
+            self.advance(self.sheet.height - self.y);
+        }
+    }
+
     /// Throws away a cut sheet that was still being composed, and starts it again at `top`.
     pub fn restart_page(&mut self, top: i64) {
-        self.sheet = self.sheet.successor(self.sheet.height);
+        let page = self.sheet.successor(self.sheet.height);
+        self.sheet.spoiled = mem::replace(&mut self.sheet, page).spoiled;
         let top = top.clamp(0, self.sheet.height - 1);
         (self.top, self.y, self.position, self.datum) = (top, top, top, (0, top));
     }
@@ -138,7 +151,9 @@ impl Tractor {
     /// Moves down, and on to the next form if the line would not fit above the bottom margin.
     pub fn feed(&mut self, distance: i64) {
         match self.bottom {
-            Some(bottom) if self.position + distance + self.spacing * 3 / 4 > bottom => {
+            Some(bottom)
+                if distance > 0 && self.position + distance + self.spacing * 3 / 4 > bottom =>
+            {
                 self.next_form();
             }
             _ => self.advance(distance),

@@ -1,7 +1,10 @@
 //! Tests of the simulator through its public interface.
 
 mod device;
+mod faults;
+mod languages;
 mod paper;
+mod properties;
 
 use fanfold_devctl::Profile;
 use fanfold_simulator::Paper;
@@ -11,6 +14,10 @@ fn profile(change: impl FnOnce(&mut Profile)) -> Profile {
     let mut profile = Profile::default();
     change(&mut profile);
     profile
+}
+
+fn named(name: &str) -> Profile {
+    Profile::find(name).unwrap()
 }
 
 fn print(profile: &Profile, bytes: &[u8]) -> Paper {
