@@ -1,8 +1,10 @@
 //! The `fanfold` command.
 
 mod dcl;
+mod devctl;
 mod device;
 mod jes3;
+mod printer;
 mod report;
 mod symbiont;
 
@@ -30,6 +32,12 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// List, explain and change device-control libraries
+    #[command(subcommand)]
+    Devctl(devctl::Command),
+    /// List and show printer profiles
+    #[command(subcommand)]
+    Printer(printer::Command),
     /// Find ports, ask a printer how it is, or print a test page
     #[command(subcommand)]
     Device(device::Command),
@@ -48,6 +56,8 @@ fn main() -> ExitCode {
 
 fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
+        Command::Devctl(command) => devctl::run(command, cli.home.as_deref()),
+        Command::Printer(command) => printer::run(command),
         Command::Device(command) => device::run(command),
         Command::Dcl(args) => dcl::run(args, cli.home.as_deref()),
         Command::Jes3(args) => jes3::run(args, cli.home.as_deref()),

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use crate::dialect::scan::{Reader, UNKNOWN};
-use crate::{Charset, Data, Dialect, INCH, Language, Modes, Move, Profile, VmsCommand, scan_vms};
+use crate::language::pcl::is_turned;
+use crate::{Charset, Data, Dialect, INCH, Modes, Move, Profile, VmsCommand, scan_vms};
 
 /// One command, or one run of text.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -123,11 +124,8 @@ fn with_figure(what: &str, dialect: &Dialect, reader: &Reader) -> String {
         "form length" => format!("a form of {} inches", inches(modes.sheet.length)),
         "move the paper" => motion(reader.does.down, "back", "on"),
         "move the carriage" => motion(reader.does.across, "left", "right"),
-        "orientation" if dialect.language() == Language::Pcl => {
-            let turned =
-                modes.kept(what).is_some_and(|kept| kept.ends_with(b"1O") || kept.ends_with(b"3O"));
-            if turned { "landscape" } else { "portrait" }.into()
-        }
+        "orientation" if is_turned(dialect, modes) => "landscape".into(),
+        "orientation" => "portrait".into(),
         _ => what.into(),
     }
 }
@@ -135,6 +133,7 @@ fn with_figure(what: &str, dialect: &Dialect, reader: &Reader) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Language;
 
     #[test]
     fn the_language_is_found_and_each_command_put_in_words() {

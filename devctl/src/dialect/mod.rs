@@ -193,6 +193,19 @@ impl Dialect {
         reader.finish(&said, modes)
     }
 
+    /// The modes after the set-up and these commands, none of which has data.
+    pub(crate) fn after(&self, mut commands: &[u8]) -> Modes {
+        let mut modes = self.modes();
+        while !commands.is_empty() {
+            let mut len = 1;
+            if let Scan::Sequence(sequence) = self.scan_last(commands, &modes) {
+                (len, modes) = (sequence.len, sequence.modes.unwrap_or(modes));
+            }
+            commands = &commands[len..];
+        }
+        modes
+    }
+
     /// Brings back `modes`, after [`Dialect::set_up`] at the top of a form. Fonts and macros that
     /// were downloaded are not sent again.
     pub fn restore(&self, modes: &Modes, out: &mut Vec<u8>) {

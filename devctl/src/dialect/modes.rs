@@ -96,11 +96,14 @@ pub(crate) struct Sheet {
     pub top: u32,
     #[serde(skip_serializing_if = "is_default")]
     pub bottom: u32,
+    /// In PCL, line feeds go on into the bottom margin.
+    #[serde(skip_serializing_if = "is_default")]
+    pub no_skip: bool,
 }
 
 impl Sheet {
     pub const fn of(length: u32) -> Self {
-        Self { length, top: 0, bottom: 0 }
+        Self { length, top: 0, bottom: 0, no_skip: false }
     }
 }
 
@@ -112,8 +115,6 @@ pub(crate) struct Told {
     pub pitch: bool,
     #[serde(skip_serializing_if = "is_default")]
     pub spacing: bool,
-    #[serde(skip_serializing_if = "is_default")]
-    pub sheet: bool,
 }
 
 impl Modes {
@@ -134,7 +135,8 @@ impl Modes {
     /// How far line feeds go before they reach the next sheet: the form's length, less any
     /// margins that the printer was told to skip. Never 0.
     pub fn length(&self) -> u32 {
-        let Sheet { length, top, bottom } = self.sheet;
+        let Sheet { length, top, bottom, no_skip } = self.sheet;
+        let bottom = if no_skip { 0 } else { bottom };
         length.saturating_sub(top).saturating_sub(bottom).clamp(1, MAX_DISTANCE)
     }
 
@@ -157,9 +159,11 @@ impl Modes {
         if !self.told.spacing {
             self.spacing = form.spacing;
         }
-        if !self.told.sheet {
-            self.sheet = form.sheet;
-        }
+        // Margins set on the reset printer's sheet now fall on the form's.
+        let mut kept = Vec::new();
+        self.replay(&mut kept);
+        let after = dialect.after(&kept);
+        (self.sheet, self.pitch.font) = (after.sheet, after.pitch.font);
     }
 
     pub(crate) fn set_pitch(&mut self) -> &mut Pitch {
@@ -170,11 +174,6 @@ impl Modes {
     pub(crate) fn set_spacing(&mut self, spacing: u32) {
         self.told.spacing = true;
         self.spacing = spacing;
-    }
-
-    pub(crate) fn set_sheet(&mut self) -> &mut Sheet {
-        self.told.sheet = true;
-        &mut self.sheet
     }
 
     /// The height of `count` lines.

@@ -2,7 +2,7 @@
 
 use super::modes::Sheet;
 use super::scan::{Move, Reader};
-use crate::{Tape, Vfu};
+use crate::{Dialect, Tape, Vfu};
 
 /// The name under which a file's own load is kept.
 pub(crate) const LOAD: &str = "load the VFU";
@@ -49,12 +49,10 @@ impl Stops {
         (2..FILLER).find(|&channel| usable & bit(channel) != 0)
     }
 
-    /// Notes that the command just read loads this table.
-    pub fn load(&self, reader: &mut Reader) -> &'static str {
+    /// Notes that the command just read loads this table, which sets the form's length.
+    pub fn load(&self, dialect: &Dialect, reader: &mut Reader) -> &'static str {
         let length = reader.modes.lines(self.0.len() as u32);
-        if length > 0 {
-            *reader.modes.set_sheet() = Sheet::of(length);
-        }
+        reader.modes.sheet = if length > 0 { Sheet::of(length) } else { dialect.form.sheet };
         LOAD
     }
 

@@ -195,7 +195,7 @@ fn control(dialect: &Dialect, r: &mut Reader) -> Said {
         (None, [], b'z') => from(&SPACINGS).map_or(UNKNOWN, |spacing| r.spacing(spacing)),
         (None, [], b't') if first == 0 => r.refuse("roll paper, with no form feeds"),
         (None, [], b't') => {
-            *r.modes.set_sheet() = Sheet::of(r.modes.lines(first));
+            r.modes.sheet = Sheet::of(r.modes.lines(first));
             r.modes.forget(&[TOP_AND_BOTTOM]);
             keep_in_lines(r, LENGTH)
         }
@@ -214,7 +214,7 @@ fn control(dialect: &Dialect, r: &mut Reader) -> Said {
         (None, [], b'A') => r.down(Move::by(-i64::from(r.modes.lines(count)))),
         (None | Some(b'?'), [], b'm') => attributes(&control, r),
         (None, b"\"", b'z') => r.keep("print quality"),
-        (Some(b'<'), [], b'h') if first == 1 && dialect.vfu.is_some() => load(r)?,
+        (Some(b'<'), [], b'h') if first == 1 && dialect.vfu.is_some() => load(dialect, r)?,
         (None, b"&", b'y') if first < 12 && dialect.vfu.is_some() => {
             let own = r.modes.kept(vfu::LOAD).map(|load| table(&load));
             match own.as_ref().or(dialect.loaded(&r.modes)) {
@@ -248,7 +248,7 @@ fn top_and_bottom(top: u32, bottom: u32, r: &mut Reader) -> &'static str {
     if sheet.top.saturating_add(sheet.bottom) >= sheet.length {
         return UNKNOWN;
     }
-    *r.modes.set_sheet() = sheet;
+    r.modes.sheet = sheet;
     let mut before = r.modes.kept(TOP_AND_BOTTOM).unwrap_or_default();
     if top > 0 && bottom > 0 {
         before.clear();
@@ -309,13 +309,14 @@ fn modes(control: &Control, r: &mut Reader) -> &'static str {
     r.also.pop().unwrap_or(UNKNOWN)
 }
 
-fn load(r: &mut Reader) -> Said {
+fn load(dialect: &Dialect, r: &mut Reader) -> Said {
     r.run(2 * 255, |byte| byte != ESC)?;
     if !r.accept(END_LOAD)? {
         return Err(Stop::Foreign);
     }
+    r.modes.forget(&[LENGTH, TOP_AND_BOTTOM]);
     keep_in_lines(r, vfu::LOAD);
-    Ok(table(r.taken()).load(r))
+    Ok(table(r.taken()).load(dialect, r))
 }
 
 /// The table in a load command.

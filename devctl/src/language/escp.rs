@@ -275,7 +275,7 @@ fn counted(r: &mut Reader) -> Said {
             if top >= end || end > r.modes.sheet.length {
                 return Ok(UNKNOWN);
             }
-            let sheet = r.modes.set_sheet();
+            let sheet = &mut r.modes.sheet;
             (sheet.top, sheet.bottom) = (top, sheet.length - end);
             in_units(r, matrix::SKIP)
         }

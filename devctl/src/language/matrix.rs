@@ -116,8 +116,7 @@ pub fn escape(letter: u8, dialect: &Dialect, spacing: WriteSpacing, r: &mut Read
             if lines == 0 || skipped >= r.modes.sheet.length {
                 return Ok(UNKNOWN);
             }
-            r.modes.sheet.bottom = skipped;
-            r.modes.told.sheet = true;
+            (r.modes.sheet.top, r.modes.sheet.bottom) = (0, skipped);
             in_lines(r, SKIP)
         }
         b'O' => {
@@ -157,7 +156,7 @@ fn to_distance(lines: u16) -> u32 {
 
 /// A new length ends the perforation skip.
 pub fn form_length(length: u32, r: &mut Reader) {
-    *r.modes.set_sheet() = Sheet::of(length);
+    r.modes.sheet = Sheet::of(length);
     r.modes.forget(&[SKIP]);
 }
 

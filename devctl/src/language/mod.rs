@@ -4,7 +4,7 @@ mod ansi;
 mod dec;
 mod escp;
 mod matrix;
-mod pcl;
+pub(crate) mod pcl;
 pub(crate) mod pjl;
 mod plain;
 mod printronix;

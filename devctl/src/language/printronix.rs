@@ -16,6 +16,7 @@ const CHANNEL: u8 = 0x0f;
 
 /// The column for each print mode.
 const PITCHES: [u32; 7] = [PICA, INCH / 12, INCH / 15, PICA, PICA, PICA, PICA];
+const LENGTH: &str = "form length";
 const MODE: &str = "print mode";
 /// The longest form.
 const MAX_LENGTH: u32 = 24 * INCH;
@@ -107,7 +108,7 @@ impl Commands for Printronix {
                 "8 lines to the inch, for this line"
             }
             0x07 => "bell",
-            START_LOAD if dialect.vfu.is_some() => load(r)?,
+            START_LOAD if dialect.vfu.is_some() => load(dialect, r)?,
             ESC if r.peek()? == Some(b'[') => return Err(Stop::Foreign),
             code @ 0x10..START_LOAD => {
                 // With no table, a channel code is a stray control.
@@ -184,8 +185,8 @@ fn word_command(word: &str, argument: &[u8], dialect: &Dialect, r: &mut Reader) 
     if in_vfu || !(1..=MAX_LENGTH).contains(&length) {
         return "a form length, which the printer ignores";
     }
-    *r.modes.set_sheet() = Sheet::of(length);
-    keep_in_lines(r, "form length")
+    r.modes.sheet = Sheet::of(length);
+    keep_in_lines(r, LENGTH)
 }
 
 fn keep_in_lines(r: &mut Reader, setting: &'static str) -> &'static str {
@@ -204,13 +205,14 @@ fn plot(odd: bool, r: &mut Reader) -> Said {
     Ok(r.graphics(0))
 }
 
-fn load(r: &mut Reader) -> Said {
+fn load(dialect: &Dialect, r: &mut Reader) -> Said {
     r.run(192, |byte| matches!(byte, 0x10..START_LOAD))?;
     if r.byte()? != END_LOAD {
         return Err(Stop::Foreign);
     }
+    r.modes.forget(&[LENGTH]);
     keep_in_lines(r, vfu::LOAD);
-    Ok(table(r.taken()).load(r))
+    Ok(table(r.taken()).load(dialect, r))
 }
 
 /// The table that the file has loaded, unless that is empty.

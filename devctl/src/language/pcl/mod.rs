@@ -20,13 +20,14 @@ const LANDSCAPE: Sheet = sheet(17 * INCH / 2);
 
 const ORIENTATION: &str = "orientation";
 const PAPER: &str = "paper size";
+const PAGE_LENGTH: &str = "page length";
 const TOP: &str = "top margin";
 const TEXT_LENGTH: &str = "lines on a page";
 const LEFT: &str = "left margin";
 const RIGHT: &str = "right margin";
 
 const fn sheet(length: u32) -> Sheet {
-    Sheet { length, top: INCH / 2, bottom: INCH / 2 }
+    Sheet { length, top: INCH / 2, bottom: INCH / 2, no_skip: false }
 }
 
 const fn font(pitch: u32) -> Pitch {
@@ -90,7 +91,7 @@ impl Commands for Pcl {
         let form = &dialect.form;
         if at_top_of_form {
             out.extend(self.reset());
-            let turned = u8::from(form.sheet.length == LANDSCAPE.length);
+            let turned = u8::from(is_turned(dialect, form));
             out.extend(format!("\x1b&l1X\x1b&l{turned}O\x1b&l1L").bytes());
         }
         write_spacing(form, out);
@@ -141,7 +142,7 @@ impl Commands for Pcl {
         [[b"\x1b(s0B", b"\x1b(s3B"], [b"\x1b&d@", b"\x1b&d0D"]]
     }
 
-    fn scan(&self, _dialect: &Dialect, r: &mut Reader) -> Said {
+    fn scan(&self, dialect: &Dialect, r: &mut Reader) -> Said {
         match r.byte()? {
             shift @ (0x0e | 0x0f) => return Ok(r.switch("second font", shift == 0x0e)),
             ESC => {}
@@ -152,7 +153,7 @@ impl Commands for Pcl {
             return Ok(r.refuse("end the job, and PJL commands"));
         }
         if matches!(r.peek()?, Some(0x21..=0x2f)) {
-            let said = grammar::read(r, act)?;
+            let said = grammar::read(r, |command, r| act(dialect, command, r))?;
             if r.taken().starts_with(b"\x1b%") && r.taken().ends_with(b"B") {
                 r.run(MAX_SEQUENCE, |byte| byte != ESC)?;
                 r.does.marks = true;
@@ -194,9 +195,9 @@ fn keep_after(
     setting
 }
 
-fn act(command: &Command, r: &mut Reader) -> &'static str {
+fn act(dialect: &Dialect, command: &Command, r: &mut Reader) -> &'static str {
     match (command.family, command.letter) {
-        (b"&l", _) => page(command, r),
+        (b"&l", _) => page(dialect, command, r),
         (b"(s" | b")s", b'W') => "download a font",
         (b"(" | b"(s", _) | (b"&k", b'S') => first_font(command, r),
         (b")" | b")s", letter) => {
@@ -268,27 +269,41 @@ fn first_font(command: &Command, r: &mut Reader) -> &'static str {
         (_, b'T') => "typeface",
         _ => return UNKNOWN,
     };
-    keep(command, r, setting)
+    keep(command, r, setting);
+    match (command.family, command.letter, command.real() > 0.0) {
+        (b"(s", b'P', on) => ["fixed spacing", "proportional spacing"][usize::from(on)],
+        (b"(s", b'S', on) => ["upright", "italic"][usize::from(on)],
+        (b"(s", b'B', on) => ["not bold", "bold"][usize::from(on)],
+        _ => setting,
+    }
 }
 
 /// Starts a sheet of a new shape, which puts margins and spacing back as they were at first.
 fn new_sheet(length: u32, r: &mut Reader) {
     r.eject();
-    *r.modes.set_sheet() = sheet(length);
-    r.modes.forget(&[TOP, TEXT_LENGTH, LEFT, RIGHT]);
+    r.modes.sheet = Sheet { no_skip: r.modes.sheet.no_skip, ..sheet(length) };
+    r.modes.forget(&[PAGE_LENGTH, TOP, TEXT_LENGTH, LEFT, RIGHT]);
 }
 
-/// The length of the paper as it now lies. The commands for it are what is kept of it.
-fn paper_length(modes: &Modes, turned: bool) -> u32 {
+/// Whether the page is in landscape.
+pub fn is_turned(dialect: &Dialect, modes: &Modes) -> bool {
+    match modes.kept(ORIENTATION) {
+        Some(command) => command.ends_with(b"1O") || command.ends_with(b"3O"),
+        None => !modes.reset && dialect.form.sheet.length == LANDSCAPE.length,
+    }
+}
+
+/// The length of the paper as it now lies.
+fn paper_length(dialect: &Dialect, modes: &Modes) -> u32 {
     let (short, long) = match modes.kept(PAPER).as_deref() {
         Some(b"\x1b&l3A") => (LANDSCAPE.length, 14 * INCH),
         Some(b"\x1b&l26A") => (INCH * 2100 / 254, INCH * 2970 / 254),
         _ => (LANDSCAPE.length, PORTRAIT.length),
     };
-    if turned { short } else { long }
+    if is_turned(dialect, modes) { short } else { long }
 }
 
-fn page(command: &Command, r: &mut Reader) -> &'static str {
+fn page(dialect: &Dialect, command: &Command, r: &mut Reader) -> &'static str {
     let number = command.whole();
     let Sheet { length, top, .. } = r.modes.sheet;
     let height = r.modes.lines(number);
@@ -297,9 +312,8 @@ fn page(command: &Command, r: &mut Reader) -> &'static str {
         b'C' if command.times(VMI) <= length => r.spacing(command.times(VMI)),
         b'O' | b'A' => {
             let turning = command.letter == b'O';
-            let turned = if turning { number % 2 == 1 } else { length <= LANDSCAPE.length };
             let setting = keep(command, r, if turning { ORIENTATION } else { PAPER });
-            new_sheet(paper_length(&r.modes, turned), r);
+            new_sheet(paper_length(dialect, &r.modes), r);
             if turning {
                 r.modes.pitch.base = r.modes.pitch.font;
                 r.modes.set_spacing(SIXTH);
@@ -308,21 +322,19 @@ fn page(command: &Command, r: &mut Reader) -> &'static str {
         }
         b'P' if height > INCH => {
             new_sheet(height, r);
-            keep_after(write_spacing, command, r, "page length")
+            keep_after(write_spacing, command, r, PAGE_LENGTH)
         }
         b'E' if height.saturating_add(INCH / 2) < length => {
-            *r.modes.set_sheet() = Sheet { top: height, ..sheet(length) };
+            (r.modes.sheet.top, r.modes.sheet.bottom) = (height, INCH / 2);
             r.modes.forget(&[TEXT_LENGTH]);
             keep_after(write_spacing, command, r, TOP)
         }
         b'F' if height > 0 && height <= length.saturating_sub(top) => {
-            r.modes.set_sheet().bottom = length - top - height;
+            r.modes.sheet.bottom = length - top - height;
             keep_after(write_spacing, command, r, TEXT_LENGTH)
         }
         b'L' => {
-            if number == 0 {
-                r.modes.set_sheet().bottom = 0;
-            }
+            r.modes.sheet.no_skip = number == 0;
             keep(command, r, "skip at the bottom margin")
         }
         b'H' | b'S' => {

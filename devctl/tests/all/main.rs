@@ -1,0 +1,5 @@
+//! Tests of the public interface, as one program.
+
+mod dialect;
+mod folder;
+mod tlb;
