@@ -6,6 +6,7 @@ mod device;
 mod jes3;
 mod printer;
 mod report;
+mod sim;
 mod symbiont;
 
 use std::path::PathBuf;
@@ -41,6 +42,9 @@ enum Command {
     /// Find ports, ask a printer how it is, or print a test page
     #[command(subcommand)]
     Device(device::Command),
+    /// Render a capture on the simulated printer, or be a printer for any program
+    #[command(subcommand)]
+    Sim(sim::Command),
     Dcl(dcl::Args),
     Jes3(jes3::Args),
     /// Check a symbiont of your own
@@ -59,6 +63,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Devctl(command) => devctl::run(command, cli.home.as_deref()),
         Command::Printer(command) => printer::run(command),
         Command::Device(command) => device::run(command),
+        Command::Sim(command) => sim::run(command),
         Command::Dcl(args) => dcl::run(args, cli.home.as_deref()),
         Command::Jes3(args) => jes3::run(args, cli.home.as_deref()),
         Command::Symbiont(command) => symbiont::run(command),

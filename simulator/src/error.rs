@@ -1,8 +1,8 @@
-//! What can be wrong with the way a simulator is set up.
+//! What a simulator refuses.
 
 use std::path::PathBuf;
 
-/// A simulator cannot be set up as asked.
+/// A simulator cannot do as it is asked.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -30,4 +30,16 @@ pub enum Error {
     /// A time cannot be read.
     #[error("{0:?} is not a time; write it like 500ms, 2s, 10m or 72h")]
     Duration(String),
+    /// A place to listen cannot be read.
+    #[error("cannot listen on {0:?}; write tcp:HOST:PORT or pty:LINK")]
+    Listen(String),
+    /// A command of the control socket cannot be read.
+    #[error(
+        "bad command {0:?}; the commands are status, paper, text, raise SCRIPT, clear [FAULT] and \
+         wait idle|fault|sheets=N|received=N [within=TIME]"
+    )]
+    Command(String),
+    /// What `wait` waited for did not come.
+    #[error("gave up waiting for {0}")]
+    Waited(String),
 }

@@ -23,6 +23,7 @@ mod mechanism;
 mod output;
 mod paper;
 mod printer;
+mod serve;
 mod sheet;
 
 pub use cell::{Attributes, Cell, Row, Strike};
@@ -33,4 +34,5 @@ pub use mechanism::{Counts, Stock};
 pub use output::{Document, Existing, Format, Look};
 pub use paper::{Paper, Place};
 pub use printer::{Printer, Status};
+pub use serve::{Listen, Panel, ServeOptions, Server};
 pub use sheet::Sheet;

@@ -2,6 +2,7 @@
 
 mod document;
 mod json;
+mod pdf;
 
 use std::path::Path;
 
@@ -54,9 +55,10 @@ trait Encoder: Send {
     fn complete(&mut self, last: Option<&Sheet>, out: &mut Vec<u8>) -> usize;
 }
 
-fn encoder(format: Format, _look: Look) -> Box<dyn Encoder> {
+fn encoder(format: Format, look: Look) -> Box<dyn Encoder> {
     match format {
-        Format::Text | Format::Pdf => Box::new(Text),
+        Format::Text => Box::new(Text),
+        Format::Pdf => Box::new(pdf::Pdf::new(look)),
         Format::Json => Box::new(json::Json::default()),
     }
 }

@@ -4,7 +4,9 @@ mod device;
 mod faults;
 mod languages;
 mod paper;
+mod pdf;
 mod properties;
+mod serve;
 
 use fanfold_devctl::Profile;
 use fanfold_simulator::Paper;

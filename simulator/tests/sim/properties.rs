@@ -62,7 +62,7 @@ proptest! {
     fn any_paper_can_be_shown_and_its_text_is_its_cells(mut printer in printers(), bytes in bytes()) {
         printer.print(&bytes);
         let paper = printer.into_paper();
-        paper.pdf(Look::GreenBar);
+        prop_assert!(paper.pdf(Look::Plain).ends_with(b"%%EOF\n"));
         for sheet in paper.sheets() {
             let cells: String = sheet.rows().iter().map(|row| row.text() + "\n").collect();
             let text = sheet.text();

@@ -1,0 +1,277 @@
+//! `fanfold sim`: the simulated printer, for captures and for other programs.
+
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::fd::AsFd;
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use clap::{Args, Subcommand, value_parser};
+use fanfold_devctl::{Charset, Profile};
+use fanfold_simulator::{
+    Counts, Document, Existing, Format, Listen, Look, Printer, Script, ServeOptions, Server, Stock,
+    parse_duration,
+};
+use serde_json::Value;
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::report::{notice, wrong_call};
+
+/// The room left when XOFF is sent, unless the buffer is too small for that.
+const XOFF_ROOM: usize = 256;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Turn bytes meant for a printer into PDF, text or JSON
+    Render(Render),
+    /// Be a printer for any program, on a TCP port or a pty, until interrupted
+    Serve(Serve),
+    /// Read the status or paper of a served printer, or raise and clear its faults
+    #[command(after_help = COMMANDS)]
+    Control(Control),
+}
+
+const COMMANDS: &str = "\
+Commands:
+  status          Faults, sheets and counts of bytes, as JSON
+  paper, text     The paper so far, as JSON or as text
+  raise SCRIPT    A fault, now or later, as for `sim serve --fault`
+  clear [FAULT]   Put one fault right, or all
+  wait WHAT...    Until idle, fault, sheets=N or received=N; give up after within=TIME [60s]";
+
+#[derive(Args)]
+struct Machine {
+    /// The printer to simulate: a profile's name, or a TOML file
+    #[arg(long, value_name = "PROFILE", default_value = "generic")]
+    printer: PathBuf,
+
+    /// The printer's character set, in place of the profile's
+    #[arg(long, value_name = "NAME", value_parser = Charset::named)]
+    charset: Option<Charset>,
+
+    /// Lines on the paper that is loaded, at 6 to the inch
+    #[arg(long, value_name = "LINES", default_value_t = 66, value_parser = value_parser!(u16).range(1..))]
+    length: u16,
+
+    /// Columns on the paper that is loaded
+    #[arg(long, value_name = "COLUMNS", default_value_t = 132, value_parser = value_parser!(u16).range(1..))]
+    width: u16,
+
+    /// Draw a PDF on white paper, not green-bar
+    #[arg(long)]
+    plain: bool,
+}
+
+#[derive(Args)]
+pub struct Render {
+    /// The bytes that a printer would get; `-` is standard input
+    capture: PathBuf,
+
+    /// The file to write: .pdf, .txt or .json
+    #[arg(short, long, value_name = "FILE")]
+    out: PathBuf,
+
+    #[command(flatten)]
+    machine: Machine,
+}
+
+#[derive(Args)]
+pub struct Serve {
+    /// tcp:HOST:PORT (port 0 picks one) or pty:LINK; what it got is the first line of output
+    #[arg(long, value_name = "WHERE")]
+    listen: Listen,
+
+    /// A file that follows the paper: .pdf, .txt or .json
+    #[arg(short, long, value_name = "FILE")]
+    out: Option<PathBuf>,
+
+    /// A socket to make for `fanfold sim control`
+    #[arg(long, value_name = "SOCKET")]
+    control: Option<PathBuf>,
+
+    #[command(flatten)]
+    machine: Machine,
+
+    /// The printer's buffer [default: the profile's, less what the kernel holds]
+    #[arg(long, value_name = "BYTES", value_parser = value_parser!(u32).range(1..))]
+    buffer: Option<u32>,
+
+    /// Bytes printed each second; 0 prints at once [default: the profile's]
+    #[arg(long, value_name = "CPS")]
+    speed: Option<u32>,
+
+    /// Send XOFF with this much room left [default: 256 on a pty, never on TCP]
+    #[arg(long, value_name = "BYTES")]
+    xoff_room: Option<usize>,
+
+    /// Ignore input for this long after each power-on, as in 500ms
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    deaf: Option<Duration>,
+
+    /// A fault, as in jam,sheet=3,row=20,for=2s; may be repeated
+    ///
+    /// The faults are paper-out, jam, offline, power-loss and drop. Each strikes at once, or at
+    /// one of sheet=N (with or without row=N), byte=N, printed=N, link-byte=N and time=TIME. It
+    /// lasts for=TIME, or until it is cleared.
+    #[arg(long, value_name = "SCRIPT")]
+    fault: Vec<Script>,
+}
+
+#[derive(Args)]
+pub struct Control {
+    /// The socket given to `sim serve --control`
+    socket: PathBuf,
+
+    /// What to do
+    #[arg(default_value = "status")]
+    command: Vec<String>,
+}
+
+pub fn run(command: Command) -> anyhow::Result<()> {
+    match command {
+        Command::Render(args) => render(&args),
+        Command::Serve(args) => crate::block_on(serve(args)),
+        Command::Control(args) => control(&args),
+    }
+}
+
+impl Machine {
+    fn build(&self) -> anyhow::Result<(Profile, Printer)> {
+        let mut profile = Profile::find(&self.printer).map_err(wrong_call)?;
+        if let Some(charset) = self.charset {
+            profile.charset = charset.name().into();
+        }
+        let printer = Printer::new(&profile, Stock::new(self.length, self.width));
+        Ok((profile, printer.map_err(wrong_call)?))
+    }
+
+    fn look(&self) -> Look {
+        if self.plain { Look::Plain } else { Look::GreenBar }
+    }
+}
+
+fn render(Render { capture, out, machine }: &Render) -> anyhow::Result<()> {
+    let format = Format::of(out).map_err(wrong_call)?;
+    let (profile, mut printer) = machine.build()?;
+    let unreadable = || format!("cannot read {}", capture.display());
+    let unwritable = || format!("cannot write {}", out.display());
+    let input = if capture == Path::new("-") {
+        io::stdin().as_fd().try_clone_to_owned().map(File::from)
+    } else {
+        File::open(capture)
+    };
+    let input = input.with_context(unreadable)?;
+    let identity = |file: fs::Metadata| (file.dev(), file.ino());
+    if fs::metadata(out).ok().map(identity) == Some(identity(input.metadata()?)) {
+        return Err(wrong_call("--out names the capture itself; choose another file"));
+    }
+
+    // The first read comes first, so that a capture that cannot be read destroys nothing.
+    let mut input = BufReader::with_capacity(256 << 10, input);
+    input.fill_buf().with_context(unreadable)?;
+    let mut document = Document::create(out, format, machine.look(), Existing::Replace)
+        .with_context(unwritable)?;
+    while let bytes @ [_, ..] = input.fill_buf().with_context(unreadable)? {
+        document.print(&mut printer, bytes).with_context(unwritable)?;
+        let used = bytes.len();
+        input.consume(used);
+    }
+    document.complete(printer.current_sheet()).with_context(unwritable)?;
+
+    tell_losses(printer.counts(), &profile);
+    notice(format_args!("{} in {}", several(printer.status().sheets, "sheet"), out.display()));
+    Ok(())
+}
+
+async fn serve(args: Serve) -> anyhow::Result<()> {
+    args.out.as_deref().map(Format::of).transpose().map_err(wrong_call)?;
+    let (profile, printer) = args.machine.build()?;
+    let hidden = args.listen.hidden_bytes();
+    // With the profile's buffer for the whole way to the paper, a sender needs no `buffer=`.
+    let whole = profile.buffer as usize;
+    let usual = whole.saturating_sub(hidden).max(whole.min(2 * XOFF_ROOM));
+    let buffer = args.buffer.map_or(usual, |bytes| bytes as usize);
+    let mut printer = printer
+        .with_buffer(buffer)
+        .with_speed(args.speed.or(profile.speed).unwrap_or(0))
+        .with_deafness(args.deaf.unwrap_or_default());
+    let on_pty = matches!(args.listen, Listen::Pty(_));
+    if let Some(room) = args.xoff_room.or(on_pty.then_some(XOFF_ROOM.min(buffer / 2))) {
+        if room >= buffer {
+            return Err(wrong_call(format_args!(
+                "--xoff-room must be less than the buffer, {buffer}"
+            )));
+        }
+        printer = printer.with_flow_control(room, room.midpoint(buffer));
+    }
+    let printer = args.fault.into_iter().fold(printer, Printer::with_fault);
+
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut options = ServeOptions::default();
+    (options.out, options.look, options.control) = (args.out, args.machine.look(), args.control);
+    let server = Server::start(printer, &args.listen, &options)?;
+    writeln!(io::stdout(), "{}", server.address())?;
+    notice(format_args!("print to '{}?buffer={}'", server.address().uri(), buffer + hidden));
+
+    let panel = (*server).clone();
+    let watcher = panel.clone();
+    tokio::select! {
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+        // It stops by itself only on an error, which `stop` then gives.
+        _ = tokio::task::spawn_blocking(move || watcher.wait_until(Duration::MAX, |_| false)) => {}
+    }
+    server.stop()?;
+    let status = panel.status();
+    tell_losses(status.counts, &profile);
+    if status.buffered > 0 {
+        notice(format_args!("{} in the buffer, unprinted", several(status.buffered, "byte")));
+    }
+    notice(format_args!("{} printed", several(status.sheets, "sheet")));
+    Ok(())
+}
+
+fn control(Control { socket, command }: &Control) -> anyhow::Result<()> {
+    let mut link = UnixStream::connect(socket).with_context(|| {
+        format!("cannot reach {}; start `fanfold sim serve` with --control", socket.display())
+    })?;
+    writeln!(link, "{}", command.join(" ").replace('\n', " "))?;
+    link.shutdown(std::net::Shutdown::Write)?;
+    let mut line = String::new();
+    link.read_to_string(&mut line)?;
+    let answer: Value = serde_json::from_str(&line).context("the simulator did not answer")?;
+    match (answer["error"].as_str(), answer["text"].as_str()) {
+        (Some(error), _) if answer["refused"] == true => return Err(wrong_call(error)),
+        (Some(error), _) => bail!("{error}"),
+        (None, text) => io::stdout().write_all(text.unwrap_or(&line).as_bytes())?,
+    }
+    Ok(())
+}
+
+fn tell_losses(counts: Counts, profile: &Profile) {
+    if counts.unknown > 0 {
+        notice(format_args!(
+            "{} meant nothing to the {} printer; another --printer or --charset may suit",
+            several(counts.unknown, "byte"),
+            profile.name
+        ));
+    }
+    if counts.past_edge > 0 {
+        notice(format_args!(
+            "{} fell past the end of the carriage",
+            several(counts.past_edge, "character")
+        ));
+    }
+    if counts.overrun > 0 {
+        let lost = several(counts.overrun, "byte");
+        notice(format_args!("{lost} overran the buffer; the sender must stop at XOFF"));
+    }
+}
+
+fn several(count: u64, thing: &str) -> String {
+    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
+}
