@@ -85,7 +85,8 @@ impl Desk {
             Step::Launch { new_version } => self.launch(new_version)?,
             Step::Submit(new) => {
                 let (identify, notify) = (new.identify, new.notify);
-                let (job, to_delete) = submit::submit(*new, logicals, &mut self.client)?;
+                let (job, to_delete) =
+                    submit::submit(*new, logicals, &mut self.client, self.home.as_deref())?;
                 self.submitted = Some(job.entry);
                 self.watched.extend(notify.then_some(job.entry));
                 submit::delete(&to_delete, &mut self.warnings);

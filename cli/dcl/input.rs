@@ -11,7 +11,7 @@ use super::procedure::Procedure;
 use super::syntax::{Reader, Statement, read_procedure};
 
 /// The most bytes in a procedure's file, and in one line of standard input.
-const MAX_PROCEDURE: u64 = 4 << 20;
+pub const MAX_PROCEDURE: u64 = 4 << 20;
 
 pub fn file(path: &Path) -> Result<Procedure> {
     if path == Path::new("-") {

@@ -3,6 +3,7 @@
 //! `syntax` turns text into checked commands, `plan` turns those into the manager's requests,
 //! `desk` carries them out, and `session` steers a procedure from one to the next.
 
+mod batch;
 mod desk;
 mod files;
 mod input;

@@ -10,12 +10,12 @@ use jiff::ZonedDateTime;
 
 use super::desk::{Desk, describe, say};
 use super::files::{Finder, Logicals};
-use super::input;
 use super::plan::{Context, plan};
 use super::procedure::Procedure;
 use super::syntax::{
     Block, Command, Datum, Id, Statement, Symbols, SyntaxError, help, parse, split_at_then, words,
 };
+use super::{batch, input};
 use crate::report::notice;
 
 /// The most procedures that run one another, and the most commands inside one another.
@@ -47,6 +47,9 @@ impl Session {
         for name in PARAMETERS {
             symbols.set(name, Datum::String(String::new()));
         }
+        let restart = batch::restart_value();
+        symbols.set("$RESTART", Datum::Integer(restart.is_some().into()));
+        symbols.set("BATCH$RESTART", Datum::String(restart.unwrap_or_default()));
         let (logicals, place) = Default::default();
         let mut session =
             Self { symbols, logicals, desk, verify: false, place, depth: 0, failures: 0 };
@@ -262,6 +265,13 @@ impl Session {
             Id::On => self.trap(procedure, line)?,
             Id::Return => procedure.go_back()?,
             Id::SetNoOn | Id::SetOn => procedure.checking = id == Id::SetOn,
+            Id::SetRestartValue => {
+                let value = line.strip_prefix('=').context("write SET RESTART_VALUE = text")?;
+                let value: Vec<_> = words(value)?.into_iter().map(|word| word.text).collect();
+                if !batch::set_restart_value(&value.join(" "))? {
+                    self.warn("SET RESTART_VALUE has no meaning here. This is no batch job.");
+                }
+            }
             Id::SetNoVerify | Id::SetVerify => self.verify = id == Id::SetVerify,
             Id::ShowSymbol => match self.symbols.get(&name)? {
                 Datum::String(text) => say(format_args!("  {name} = \"{text}\""))?,

@@ -12,6 +12,7 @@ use fanfold_symbiont::JobFile;
 use jiff::Timestamp;
 use nix::unistd::{Uid, User};
 
+use super::batch::script_for;
 use super::files::{Finder, Logicals, names};
 use super::plan::{Choice, NewJob};
 
@@ -20,6 +21,7 @@ pub fn submit(
     new: NewJob,
     logicals: &Logicals,
     client: &mut Client,
+    home: Option<&Path>,
 ) -> Result<(JobInfo, Vec<PathBuf>)> {
     let NewJob { mut submission, files, choice, .. } = new;
     let mut finder = Finder::new(logicals, if submission.batch { ".COM" } else { ".LIS" });
@@ -47,8 +49,17 @@ pub fn submit(
             _ => logicals.translate("SYS$PRINT"),
         };
     }
+    // These last until the manager has its copies.
+    let mut scripts = Vec::new();
     if submission.batch {
         submission.settings.directory = Some(env::current_dir()?);
+        for file in &mut submission.job.files {
+            let script = script_for(&file.path, home);
+            if let Some(script) = script.with_context(|| format!("cannot submit {}", file.name))? {
+                file.path = script.path().into();
+                scripts.push(script);
+            }
+        }
     }
     Ok((client.submit(submission)?, to_delete))
 }

@@ -58,8 +58,11 @@ pub fn parse(text: &str) -> Result<Command> {
     let mut candidates = commands_of(&verb)?;
     let outside = || SyntaxError::Outside(opening(text));
     let first = *candidates.first().ok_or_else(outside)?;
-    if let Takes::Line(_) = first.takes {
-        return Ok(Command { line: cursor.0.trim().into(), ..bare(first) });
+    let mut ahead = Cursor(cursor.0);
+    let keyword = first.keyword().and_then(|_| keyword_of(&ahead.name(), &candidates).ok()?);
+    let whole = |c: &&&Definition| matches!(c.takes, Takes::Line(_)) && c.keyword() == keyword;
+    if let Some(definition) = candidates.iter().find(whole) {
+        return Ok(Command { line: ahead.0.trim().into(), ..bare(definition) });
     }
 
     // A command outside the set need not scan, and is still to be reported as what it is.
@@ -75,7 +78,7 @@ pub fn parse(text: &str) -> Result<Command> {
         let Some(Piece::Parameter(typed)) = at.map(|at| pieces.remove(at)) else {
             return wrong(format!("{0} needs a keyword; HELP {0} lists them", first.verb()));
         };
-        let keyword = complete(&typed.text, candidates.iter().filter_map(|c| c.keyword()))?;
+        let keyword = keyword_of(&typed.text, &candidates)?;
         candidates.retain(|command| command.keyword() == keyword);
     }
     match (select(&candidates, &pieces)?, scanned) {
@@ -84,6 +87,10 @@ pub fn parse(text: &str) -> Result<Command> {
         (Some(_), Err(error)) => Err(error),
         (None, _) => Err(outside()),
     }
+}
+
+fn keyword_of(typed: &str, commands: &[&Definition]) -> Result<Option<&'static str>> {
+    complete(typed, commands.iter().filter_map(|command| command.keyword()))
 }
 
 /// Enough of a line to know it by.

@@ -55,6 +55,7 @@ pub enum Id {
     SetNoOn,
     SetNoVerify,
     SetOn,
+    SetRestartValue,
     SetVerify,
     ShowSymbol,
     Then,

@@ -104,6 +104,8 @@ commands! {
         [device::EITHER, device::PRINTER, LOG], "Says what a named printer can do.";
     SetQueue "SET QUEUE" ONE_QUEUE, [queue::SETTINGS],
         "Changes a queue, running or not. Its current job keeps what it started with.";
+    SetRestartValue "SET RESTART_VALUE" Takes::Line("= text"), [],
+        "In a batch job, what BATCH$RESTART holds if the job is run again. $RESTART is then true.";
     SetTerminal "SET TERMINAL" Takes::Parameters(&[Name("device")], 0),
         [device::EITHER, device::TERMINAL], "Says what a named terminal can do, and sets its line.";
     SetVerify "SET VERIFY" NOTHING, [], "Shows each command of a procedure as it is run.";
@@ -132,7 +134,7 @@ commands! {
     StopReset "STOP/QUEUE/RESET" ONE_QUEUE, [],
         "Stops a queue at once. Its current jobs wait again, with their checkpoints.";
     Submit "SUBMIT" FILES, [job::ANY, job::BATCH, job::NEW, job::SUBMIT],
-        "Queues scripts as one batch job, and sets $ENTRY.";
+        "Queues procedures or scripts as one batch job, and sets $ENTRY.";
     Synchronize "SYNCHRONIZE" Takes::Parameters(&[Word("job-name")], 0), [job::SYNCHRONIZE],
         "Waits for a job to end, and fails if the job does.";
     Then "THEN" Takes::Line("[command]"), [], "Begins what runs when an IF is true.";
