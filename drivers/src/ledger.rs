@@ -14,7 +14,7 @@ const FIRST_LOOK: Duration = Duration::from_millis(1);
 const LAST_LOOK: Duration = Duration::from_millis(200);
 
 const XON: u8 = 0x11;
-const XOFF: u8 = 0x13;
+pub(crate) const XOFF: u8 = 0x13;
 
 #[derive(Debug, Default)]
 pub(crate) struct Ledger {

@@ -20,7 +20,7 @@ use crate::settings::Flow;
 use crate::{Device, DeviceError, Event, Link, Stall, Uri, node};
 
 /// Reads enough to empty a terminal's input queue.
-const STALE_READS: usize = 8;
+const STALE_READS: usize = 64;
 
 /// Reads a port's modem lines. A pty has none, so tests bring their own.
 type ModemLines = Arc<dyn Fn(&File) -> io::Result<c_int> + Send + Sync>;
@@ -54,7 +54,8 @@ impl Serial {
             self.power_lines |= lines.unwrap_or(0) & (TIOCM_DSR | TIOCM_CD);
         }
         let watched = self.power_lines != 0 || matches!(settings.flow, Flow::Hard | Flow::DtrDsr);
-        let wire = Wire {
+        let mut wire = Wire {
+            is_pty: node::is_pty(&file.metadata()?),
             port: Port::new(file)?,
             flow: settings.flow,
             modem_lines: (watched && lines.is_some()).then(|| self.modem_lines.clone()),
@@ -63,7 +64,9 @@ impl Serial {
             ledger: Ledger::default(),
             reported_left: false,
         };
-        wire.cause()?;
+        wire.ledger.xoff =
+            wire.is_pty && wire.flow == Flow::Soft && setup::noted_xoff(wire.port.file())?;
+        wire.reopen()?;
         Ok(wire)
     }
 
@@ -120,12 +123,20 @@ impl Device for Serial {
 
 impl Drop for Serial {
     fn drop(&mut self) {
+        if self.wire.as_ref().is_some_and(|wire| wire.ledger.xoff && !wire.is_pty) {
+            tracing::warn!(
+                "the printer on {} has said XOFF, which the next job cannot know: \
+                 let it finish what it has before printing again",
+                self.uri.place()
+            );
+        }
         self.hang_up();
     }
 }
 
 struct Wire {
     port: Port,
+    is_pty: bool,
     flow: Flow,
     /// If the port has any, and one of them matters.
     modem_lines: Option<ModemLines>,
@@ -139,18 +150,24 @@ struct Wire {
 impl Wire {
     /// Reads once, and says whether anything came.
     fn listen(&mut self) -> io::Result<bool> {
+        let before = self.ledger.xoff;
         match self.port.read(&mut [0; MAX_REPLY])? {
             None => return Ok(false),
             Some([]) => return Err(io::Error::from_raw_os_error(EIO)),
             Some(bytes) => self.ledger.hear(bytes, self.flow == Flow::Soft),
         }
+        if self.is_pty && self.ledger.xoff != before {
+            setup::note_xoff(self.port.file(), self.ledger.xoff)?;
+        }
         Ok(true)
     }
 
-    /// What was said between jobs is no reply to the next, but its XON or XOFF counts.
+    /// What was said before a job is no reply to it, but its XON or XOFF counts.
     fn reopen(&mut self) -> io::Result<()> {
         for _ in 0..STALE_READS {
-            self.listen()?;
+            if !self.listen()? {
+                break;
+            }
         }
         self.ledger.reply();
         self.cause().map(drop)

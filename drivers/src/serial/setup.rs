@@ -9,11 +9,15 @@ use nix::libc;
 use nix::sys::termios::{self, BaudRate, ControlFlags, FlushArg, InputFlags, SetArg};
 use serialport::{DataBits, FlowControl, SerialPort, StopBits, TTYPort};
 
+use crate::ledger::XOFF;
 use crate::settings::{Flow, Line, Parity};
 use crate::{DeviceError, Uri, node};
 
 /// Characters survive a difference of speed up to about this.
 const BAUD_TOLERANCE_PERCENT: u32 = 3;
+
+/// A control character that raw mode has no use for.
+const XOFF_NOTE: usize = libc::VEOL2;
 
 /// Speeds that other programs, such as `stty`, can read back only by their traditional names.
 const NAMED_SPEEDS: [(u32, BaudRate); 15] = {
@@ -37,7 +41,7 @@ const NAMED_SPEEDS: [(u32, BaudRate); 15] = {
     ]
 };
 
-/// Gives the port raw, locked, not blocking, and with no stale input. This may take a while.
+/// Gives the port raw, locked and not blocking. This may take a while.
 pub(super) fn open(uri: &Uri) -> Result<File, DeviceError> {
     let is_pty = node::is_pty(&node::check(uri)?);
     let (line, flow) = (uri.settings.line, uri.settings.flow);
@@ -54,6 +58,10 @@ pub(super) fn open(uri: &Uri) -> Result<File, DeviceError> {
     let file = unsafe { File::from_raw_fd(port.into_raw_fd()) };
     node::lock(&file).map_err(failed)?;
     let sticks = complete(&file, line).map_err(|error| failed(error.into()))?;
+    // What a real port has heard so far came at the wrong speed.
+    if !is_pty {
+        termios::tcflush(&file, FlushArg::TCIFLUSH).map_err(|error| failed(error.into()))?;
+    }
 
     let blind = flow == Flow::DtrDsr && modem_lines(&file).is_err();
     let refused = refused.or((!sticks).then_some("parity")).or(blind.then_some("flow"));
@@ -111,9 +119,21 @@ fn complete(file: &File, line: Line) -> nix::Result<bool> {
         termios::cfsetspeed(&mut modes, *name)?;
     }
     termios::tcsetattr(file, SetArg::TCSANOW, &modes)?;
-    termios::tcflush(file, FlushArg::TCIFLUSH)?;
     fcntl(file, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
     Ok(!fixed_parity || termios::tcgetattr(file)?.control_flags.contains(ControlFlags::CMSPAR))
+}
+
+/// Notes in a pty's settings, which outlive this process, whether XOFF is in force. Its XON will
+/// wait there for the next opener, so a job that resumes need not overrun the printer. A real port
+/// hears nothing while it is closed, and such a note would stall it for good.
+pub(super) fn note_xoff(pty: &File, xoff: bool) -> nix::Result<()> {
+    let mut modes = termios::tcgetattr(pty)?;
+    modes.control_chars[XOFF_NOTE] = if xoff { XOFF } else { 0 };
+    termios::tcsetattr(pty, SetArg::TCSANOW, &modes)
+}
+
+pub(super) fn noted_xoff(pty: &File) -> nix::Result<bool> {
+    Ok(termios::tcgetattr(pty)?.control_chars[XOFF_NOTE] == XOFF)
 }
 
 /// The `TIOCM_` bits of the lines that are up.

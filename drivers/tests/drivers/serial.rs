@@ -70,12 +70,26 @@ async fn an_xoff_outlasts_an_aborted_job() {
 }
 
 #[tokio::test]
-async fn stale_input_is_neither_obeyed_nor_passed_on() {
+async fn on_a_pty_an_xoff_outlasts_the_process_that_heard_it() {
+    let pty = Pty::new();
+    let mut first = Job::start(&pty.path, &pattern(100_000)).await;
+    pty.say(b"\x13");
+    first.until(Event::Stalled(Stall::Xoff)).await;
+    drop(first);
+    let mut second = Job::start(&pty.path, b"two").await;
+    assert_eq!(second.next().await.unwrap(), Event::Stalled(Stall::Xoff));
+    drop(second);
+    pty.say(b"\x11");
+    Job::start(&pty.path, b"three").await.finish().await;
+}
+
+#[tokio::test]
+async fn stale_input_is_not_passed_on() {
     let pty = Pty::new();
     let mut modes = pty.modes();
     termios::cfmakeraw(&mut modes);
     termios::tcsetattr(&pty.slave, SetArg::TCSANOW, &modes).unwrap();
-    pty.say(b"\x1b[?2c\x13");
+    pty.say(b"\x1b[?2c");
     let mut job = Job::start(&pty.path, b"one").await;
     job.finish().await;
     pty.say(b"\x1b[?2c");
