@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::{future, io, mem};
 
 use fanfold_devctl::Profile;
-use fanfold_drivers::{Device, DeviceError, Event, Link, async_trait};
+use fanfold_drivers::{Device, DeviceError, Event, Link, Uri, async_trait};
 use tokio::task::{self, JoinHandle};
 
 use crate::{Document, Error, Existing, Format, Look, Printer, Stock};
@@ -46,32 +46,21 @@ struct Press {
 impl SimDevice {
     /// The device for `uri`, such as `sim:out.pdf?paper=plain`. It touches no file until `open`.
     pub fn new(
-        uri: &str,
+        uri: &Uri,
         profile: &Profile,
         stock: Stock,
         existing: Existing,
     ) -> Result<Self, Error> {
-        let rest = match uri.split_once(':') {
-            Some((scheme, rest)) if scheme.eq_ignore_ascii_case("sim") => rest,
-            _ => uri,
-        };
-        // A question mark in a file's name starts no options.
-        let (path, options) = match rest.rsplit_once('?') {
-            Some(parts) if Format::of(Path::new(rest)).is_err() => parts,
-            _ => (rest, ""),
-        };
-        let (mut buffer, mut look) = (None, Look::default());
-        for option in options.split(['&', '+']).filter(|option| !option.is_empty()) {
-            let bad = || Error::Option(option.into());
-            match option.to_ascii_lowercase().split_once('=') {
-                Some(("buffer", bytes)) => buffer = Some(bytes.parse().map_err(|_| bad())?),
-                Some(("paper", "plain")) => look = Look::Plain,
-                Some(("paper", "green-bar")) => look = Look::GreenBar,
-                _ => return Err(bad()),
+        let mut look = Look::default();
+        for (name, value) in uri.options() {
+            match (name, value.to_ascii_lowercase().as_str()) {
+                ("buffer", _) => {}
+                ("paper", "plain") => look = Look::Plain,
+                ("paper", "green-bar") => look = Look::GreenBar,
+                _ => return Err(Error::Option(format!("{name}={value}"))),
             }
         }
-        let path =
-            PathBuf::from(path.strip_prefix("//").filter(|p| p.starts_with('/')).unwrap_or(path));
+        let (path, buffer) = (PathBuf::from(uri.target()), uri.buffer());
         let press =
             Mutex::new(Press { printer: Printer::new(profile, stock)?, existing, document: None });
         let shared =
@@ -148,7 +137,6 @@ impl Device for SimDevice {
         }
         if lock(&self.shared.inbox).len() >= BATCH {
             self.wait().await?;
-            // The work just waited for may have emptied the inbox; then this is quick.
             self.start(false);
         }
         let taken = bytes.len().min(BATCH);

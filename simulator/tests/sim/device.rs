@@ -8,7 +8,7 @@ use fanfold_drivers::{Device, Event};
 use fanfold_simulator::{Existing, Paper, SimDevice, Stock};
 
 fn device(path: &Path, existing: Existing) -> SimDevice {
-    let uri = format!("sim:{}", path.display());
+    let uri = format!("sim:{}", path.display()).parse().unwrap();
     SimDevice::new(&uri, &Profile::default(), Stock::default(), existing).unwrap()
 }
 
@@ -71,7 +71,14 @@ async fn a_job_cut_short_leaves_a_readable_file() {
 
 #[tokio::test]
 async fn bad_uris_and_paths_are_refused_with_their_cure() {
-    let new = |uri| SimDevice::new(uri, &Profile::default(), Stock::default(), Existing::Replace);
+    let new = |uri: &str| {
+        SimDevice::new(
+            &uri.parse().unwrap(),
+            &Profile::default(),
+            Stock::default(),
+            Existing::Replace,
+        )
+    };
     let complaint = |uri| new(uri).err().unwrap().to_string();
     assert!(complaint("sim:out.doc").contains(".pdf, .txt or .json"));
     assert!(complaint("sim:out.pdf?paper=blue").contains("paper=plain|green-bar"));

@@ -122,9 +122,10 @@ impl Font {
             names += &name;
             widths += &format!("{} ", 600 * columns);
         }
+        // Drawn shapes are a tenth taller than the type, so that rules meet from line to line.
         let kind = if self.drawn {
             format!(
-                "Type3/FontBBox[0 -250 1800 750]/FontMatrix[.001 0 0 .001 0 0]/CharProcs<<{shapes}>>"
+                "Type3/FontBBox[0 -250 1800 750]/FontMatrix[.001 0 0 .0011 0 0]/CharProcs<<{shapes}>>"
             )
         } else {
             "Type1/BaseFont/Courier".into()

@@ -10,6 +10,9 @@ use crate::cell::Attributes;
 use crate::mechanism::{INCH, LINE};
 use crate::sheet::{Pen, Run, overlap, same_row};
 
+/// The height of the type at 6 lines to the inch, which leaves air between lines in any Courier.
+const TYPE_SIZE: i64 = 11 * INCH / 72;
+
 /// The width that a sheet needs: its own, or enough half inches to hold all its text.
 pub(super) fn print_width(sheet: &Sheet) -> i64 {
     let end = |run: &Run| {
@@ -199,8 +202,8 @@ impl<'a> Page<'a> {
     /// The size of the type, and the height of its baseline above the bottom of the page.
     fn metrics(&self, pen: Pen) -> (i64, i64) {
         let line = pen.spacing.clamp(INCH / 12, LINE);
-        let size =
-            (line * 9 / 8).min(LINE).min(pen.advance * 3).max(1) << u8::from(pen.attributes.tall);
+        let size = (line * 9 / 8).min(TYPE_SIZE).min(pen.advance * 3).max(1)
+            << u8::from(pen.attributes.tall);
         (size, self.sheet.height - pen.y - line * 3 / 4)
     }
 

@@ -38,9 +38,9 @@ pub(super) fn green_bar(width: f64, height: f64) -> Vec<u8> {
     let top_of = |band: usize| height - band as f64 * HALF_INCH;
 
     put!(out, ".996 .992 .973 rg 0 0 {width:.2} {height:.2} re f\n");
-    put!(out, ".867 .941 .859 rg {GREEN} RG .3 w\n");
+    put!(out, ".867 .941 .859 rg {GREEN} RG\n");
     for band in (0..bands).step_by(2) {
-        put!(out, "{left} {:.2} {:.2} -{HALF_INCH} re B\n", top_of(band), right - left);
+        put!(out, "{left} {:.2} {:.2} -{HALF_INCH} re f\n", top_of(band), right - left);
     }
     put!(out, ".6 w {left} -1 {:.2} {:.2} re S\n", right - left, height + 2.0);
 
