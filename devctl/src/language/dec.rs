@@ -51,7 +51,8 @@ impl Commands for Dec {
     fn set_up(&self, dialect: &Dialect, at_top_of_form: bool, out: &mut Vec<u8>) {
         if at_top_of_form {
             if dialect.vfu.is_some() {
-                out.extend(END_LOAD);
+                // An empty load, which also ends one that was half sent.
+                out.extend([START_LOAD, END_LOAD].concat());
             }
             out.extend(self.reset());
         }
@@ -61,6 +62,8 @@ impl Commands for Dec {
         write_from(&PITCHES, dialect.form.pitch.base, "w", out);
         write_from(&SPACINGS, dialect.form.spacing, "z", out);
         if at_top_of_form {
+            // The head may be at a left margin that is now gone.
+            out.push(b'\r');
             csi(dialect.lines, "t", out);
             if let Some(stops) = &dialect.stops {
                 out.extend(START_LOAD);

@@ -55,6 +55,8 @@ impl Commands for Proprinter {
         write_pitch(dialect.form.pitch, out);
         out.extend([ESC, b'A', (SIXTH / POINT) as u8, ESC, b'2']);
         if at_top_of_form {
+            // The head may be at a left margin that is now gone.
+            out.push(b'\r');
             matrix::write_length(dialect, out);
         }
         out.extend(b"\x1bO");
