@@ -58,6 +58,7 @@ fn carriage_tapes_are_loaded_and_skipped_through() {
         &[(b"\x1b[<1hA@@@B@@`\x1b[<1la\r\x1b[001&yb\r\x1b[011&yc\r\x1b[001&yd\r\x0ce", text)],
     );
     check("printronix-p", &[(b"\x1e\x10\x1d\x11\x1b\x1f\x01LINES;9\na\x11b\x0bc\x11d\x0ce", text)]);
+    check("printronix-p", &[(b"\x1e\x10\x11\x1fa\x10b", "a\n\x0cb\n\x0c")]);
     let unpunched = print(&named("printronix-p"), b"\x1e\x10\x11\x1fa\x15b");
     assert_eq!((unpunched.text().as_str(), unpunched.counts().unknown), ("a\n\x0cb\n\x0c", 1));
     let overlong = [b"\x1e".as_slice(), &[0x10; 200], b"\x1fa"].concat();

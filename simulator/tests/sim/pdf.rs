@@ -78,10 +78,11 @@ fn words_land_at_their_true_pitch_and_spacing() {
     let corner = |word: &str| {
         let line = boxes.lines().find(|line| line.contains(&format!(">{word}<"))).unwrap();
         let numbers: Vec<f64> = line.split('"').filter_map(|part| part.parse().ok()).collect();
-        (numbers[0].round(), numbers[3])
+        (numbers[0].round(), numbers[3], numbers[2] - numbers[0])
     };
     assert_eq!([corner("a").0, corner("c").0], [18.0, 18.0 + 144.0]);
     assert!((corner("c").1 - corner("b").1 - 18.0).abs() < 0.1);
+    assert!((corner("c").2 - 72.0 / 16.5).abs() < 0.01);
 }
 
 #[test]
