@@ -4,6 +4,8 @@ mod dcl;
 mod devctl;
 mod device;
 mod jes3;
+mod manager;
+mod operate;
 mod printer;
 mod report;
 mod sim;
@@ -45,6 +47,20 @@ enum Command {
     /// Render a capture on the simulated printer, or be a printer for any program
     #[command(subcommand)]
     Sim(sim::Command),
+    Manager(manager::Args),
+    /// Make, start, pause and show queues
+    #[command(subcommand)]
+    Queue(Box<operate::queue::Command>),
+    /// Show, change, wait for and remove queued jobs
+    #[command(subcommand)]
+    Job(operate::job::Command),
+    /// Define and list forms
+    #[command(subcommand)]
+    Form(operate::catalog::FormCommand),
+    /// Define and list what a job can need of a queue
+    #[command(subcommand)]
+    Characteristic(operate::catalog::CharacteristicCommand),
+    Submit(operate::submit::Args),
     Dcl(dcl::Args),
     Jes3(jes3::Args),
     /// Check a symbiont of your own
@@ -62,8 +78,16 @@ fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
         Command::Devctl(command) => devctl::run(command, cli.home.as_deref()),
         Command::Printer(command) => printer::run(command),
-        Command::Device(command) => device::run(command),
+        Command::Device(command) => device::run(command, cli.home.as_deref()),
         Command::Sim(command) => sim::run(command),
+        Command::Manager(args) => manager::run(args, cli.home.as_deref()),
+        Command::Queue(command) => operate::queue::run(*command, cli.home.as_deref()),
+        Command::Job(command) => operate::job::run(command, cli.home.as_deref()),
+        Command::Form(command) => operate::catalog::form(command, cli.home.as_deref()),
+        Command::Characteristic(command) => {
+            operate::catalog::characteristic(command, cli.home.as_deref())
+        }
+        Command::Submit(args) => operate::submit::run(args, cli.home.as_deref()),
         Command::Dcl(args) => dcl::run(args, cli.home.as_deref()),
         Command::Jes3(args) => jes3::run(args, cli.home.as_deref()),
         Command::Symbiont(command) => symbiont::run(command),

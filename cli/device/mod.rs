@@ -20,12 +20,15 @@ pub enum Command {
     },
     /// Ask a printer what it is and how it is, and suggest a profile
     Probe(probe::Probe),
+    #[command(flatten)]
+    Named(crate::operate::catalog::DeviceCommand),
 }
 
-pub fn run(command: Command) -> Result<()> {
+pub fn run(command: Command, home: Option<&std::path::Path>) -> Result<()> {
     match command {
         Command::List { json } => list(json),
         Command::Probe(probe) => probe.run(),
+        Command::Named(command) => crate::operate::catalog::device(command, home),
     }
 }
 

@@ -4,12 +4,18 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use fanfold_symbiont::drivers::Uri;
 
 use crate::wire::{Answer, Body, Call, MAX_CHUNK, VERSION};
 use crate::{
     Characteristic, DeviceInfo, Error, ErrorKind, FormInfo, Home, JobFilter, JobInfo, ManagerInfo,
     QueueInfo, Reply, Request, Submission,
 };
+
+/// How long a wait holds out for a manager that has gone.
+const RESTART_TIME: Duration = Duration::from_secs(30);
 
 /// Makes a request whose answer can only be one variant of [`Reply`], and takes that apart.
 macro_rules! ask {
@@ -39,7 +45,10 @@ impl Client {
     }
 
     /// Makes a request, and waits for its answer. What it changed is then durable.
-    pub fn call(&mut self, request: Request) -> Result<Reply, Error> {
+    ///
+    /// Relative paths of devices, profiles and libraries are taken from this process's folder.
+    pub fn call(&mut self, mut request: Request) -> Result<Reply, Error> {
+        anchor(&mut request);
         self.exchange(Body::Request(request), |_| Ok(()))
     }
 
@@ -121,9 +130,25 @@ impl Client {
         self.jobs(filter)?.pop().ok_or_else(strange_answer)
     }
 
-    /// Waits for a job to end. Its `result` says how it did.
+    /// Waits for a job to end, also across a restart of the manager. Its `result` says how it did.
     pub fn wait(&mut self, entry: u64) -> Result<JobInfo, Error> {
-        ask!(self, Request::Wait { entry }, Job).map(|job| *job)
+        self.manager()?;
+        loop {
+            match self.call(Request::Wait { entry }) {
+                Ok(Reply::Job(job)) => return Ok(*job),
+                Ok(_) => return Err(strange_answer()),
+                Err(error) if error.kind() == ErrorKind::NoManager && self.comes_back() => {}
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    fn comes_back(&mut self) -> bool {
+        const STEP: Duration = Duration::from_millis(250);
+        (0..RESTART_TIME.div_duration_f32(STEP) as u32).any(|_| {
+            std::thread::sleep(STEP);
+            self.manager().is_ok()
+        })
     }
 
     /// The forms whose names match.
@@ -196,6 +221,32 @@ impl Client {
         let answer: Answer = serde_json::from_slice(&line).map_err(|_| strange_answer())?;
         self.notices.extend(answer.notices);
         answer.result
+    }
+}
+
+/// Makes the paths in `request` absolute, since the manager works in another folder.
+fn anchor(request: &mut Request) {
+    let (devices, paths): (Vec<_>, _) = match request {
+        Request::InitializeQueue { changes, .. }
+        | Request::StartQueue { changes, .. }
+        | Request::SetQueue { changes, .. } => (
+            changes.on.iter_mut().flatten().filter_map(|place| place.device.as_mut()).collect(),
+            [&mut changes.printer, &mut changes.library]
+                .map(|it| it.as_mut().and_then(Option::as_mut)),
+        ),
+        Request::SetDevice { changes, .. } => {
+            (changes.uri.iter_mut().collect(), [changes.printer.as_mut(), None])
+        }
+        _ => return,
+    };
+    let Ok(folder) = std::env::current_dir() else { return };
+    for device in devices {
+        if let Ok(uri) = device.parse::<Uri>() {
+            *device = uri.relative_to(&folder).to_string();
+        }
+    }
+    for path in paths.into_iter().flatten().filter(|it| it.contains('/') || it.ends_with(".toml")) {
+        *path = folder.join(&path).to_string_lossy().into_owned();
     }
 }
 

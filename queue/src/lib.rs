@@ -5,12 +5,20 @@
 #![warn(clippy::unwrap_used, clippy::expect_used)]
 
 mod api;
+mod caller;
 mod client;
+mod engine;
 mod home;
 mod launch;
+pub mod limits;
+mod manager;
+mod store;
 mod wire;
 
 pub use api::*;
+pub use caller::Caller;
 pub use client::Client;
 pub use home::Home;
 pub use launch::launch;
+pub use manager::{Handle, Manager, ManagerOptions};
+pub use store::Upload;

@@ -30,3 +30,9 @@ pub(crate) struct Answer {
     #[serde(default)]
     pub notices: Vec<String>,
 }
+
+impl From<Result<Reply, Error>> for Answer {
+    fn from(result: Result<Reply, Error>) -> Self {
+        Self { result, notices: Vec::new() }
+    }
+}

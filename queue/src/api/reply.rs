@@ -141,6 +141,8 @@ pub struct JobInfo {
     pub retry_at: Option<Timestamp>,
     /// How it ended, once it has.
     pub result: Option<JobResult>,
+    /// The exit status of the program that it ran.
+    pub exit_status: Option<u8>,
     /// The index of the file that it has come to.
     pub file: usize,
     /// The page of that file that is being sent, or is next.
@@ -153,6 +155,8 @@ pub struct JobInfo {
     pub pages_assumed: u64,
     /// Whether it would go on from a checkpoint.
     pub checkpointed: bool,
+    /// What a batch job has asked to be told if it is run again.
+    pub restart_value: Option<String>,
     /// The size of its files in bytes.
     pub bytes: u64,
     /// Its size in blocks of 512 bytes, counting every copy.

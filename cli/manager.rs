@@ -1,0 +1,93 @@
+//! `fanfold manager`: the queue manager.
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::Result;
+use fanfold_queue::limits::MAX_JOB_BYTES;
+use fanfold_queue::{Caller, Client, Home, Manager, ManagerOptions, Request, launch};
+use fanfold_symbiont::protocol::ANSWER_TIME;
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::report::notice;
+
+/// Run the queue manager, in the foreground
+#[derive(clap::Args)]
+pub struct Args {
+    /// Run in the background, logging to manager.log in the home, and return once it serves
+    #[arg(long)]
+    detach: bool,
+    /// Stop the running manager. Its jobs go on from their checkpoints at the next start
+    #[arg(long, conflicts_with_all = ["detach", "new_version"])]
+    stop: bool,
+    /// Set the old queues and jobs aside, and start with none
+    #[arg(long)]
+    new_version: bool,
+    /// This node's name [default: the one that it last had; at first, the host's]
+    #[arg(long, value_name = "NAME")]
+    node: Option<String>,
+    /// Members of this group are operators, beside root and the manager's own user
+    #[arg(long, value_name = "GROUP")]
+    operators: Option<String>,
+    /// Refuse a job whose files are larger than this
+    #[arg(long, value_name = "BYTES", default_value_t = MAX_JOB_BYTES)]
+    max_job_size: u64,
+    /// A symbiont that owes an answer for this long is hung, and is restarted
+    #[arg(long, value_name = "SECONDS", default_value_t = ANSWER_TIME.as_secs())]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    symbiont_timeout: u64,
+    /// Leave the caller's session, and write a line to standard output once serving
+    #[arg(long, hide = true)]
+    background: bool,
+}
+
+pub fn run(args: Args, home: Option<&Path>) -> Result<()> {
+    if args.stop {
+        Client::new(home).call(Request::StopManager)?;
+        return Ok(());
+    }
+    let home = Home::find(home);
+    if args.detach {
+        // All else that was said goes to the manager proper.
+        let words = std::env::args_os().map(|word| word.to_string_lossy().into_owned());
+        let mut words = words.skip_while(|word| word != "manager").skip(1);
+        let mut passed = Vec::new();
+        while let Some(word) = words.next() {
+            match word.split('=').next() {
+                Some("--home") if word == "--home" => drop(words.next()),
+                Some("--home" | "--detach") => {}
+                _ => passed.push(word),
+            }
+        }
+        return Ok(launch(&std::env::current_exe()?, &home, false, &passed)?);
+    }
+    crate::block_on(serve(args, home))
+}
+
+async fn serve(args: Args, home: Home) -> Result<()> {
+    if args.background {
+        nix::unistd::setsid()?;
+    }
+    let mut options = ManagerOptions::default();
+    (options.new_version, options.node, options.operators) =
+        (args.new_version, args.node, args.operators);
+    options.max_job_bytes = args.max_job_size;
+    options.answer_time = Duration::from_secs(args.symbiont_timeout);
+    // With this caught, passing a limit on file size is an error like any other full disk.
+    let _too_large = signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?;
+    let manager = Manager::open(&home, options)?;
+
+    for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
+        let (mut signal, handle) = (signal(kind)?, manager.handle());
+        tokio::spawn(async move {
+            signal.recv().await;
+            handle.call(&Caller::manager(), Request::StopManager).await
+        });
+    }
+    notice(format_args!("the queue manager is running in {}", home.path().display()));
+    if args.background {
+        writeln!(io::stdout(), "ready")?;
+    }
+    Ok(manager.run().await?)
+}

@@ -1,0 +1,188 @@
+//! `fanfold job`.
+
+use std::path::Path;
+
+use anyhow::{Result, bail};
+use clap::Subcommand;
+use fanfold_queue::limits::MAX_LISTED;
+use fanfold_queue::{Client, EntryChanges, JobFilter, JobInfo, JobResult, Request};
+use serde_json::json;
+
+use super::flags::{BatchJobFlags, FileFlags, Given, JobFlags, PrintJobFlags};
+use super::queue::RequeueFlags;
+use super::{Json, order, table, with_manager};
+use crate::report::notice;
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// List jobs
+    List {
+        /// Only those in this queue
+        #[arg(short = 'P', long)]
+        queue: Option<String>,
+        /// Only this user's
+        #[arg(long)]
+        user: Option<String>,
+        /// The jobs that have ended and left their queues, with the pages that each printed
+        #[arg(long)]
+        history: bool,
+        #[command(flatten)]
+        json: Json,
+    },
+    /// Show a job, ended or not
+    Show(One),
+    /// Wait for a job to end, and succeed or fail as it did
+    Wait(One),
+    /// Change a job that is not running
+    Set(Box<Set>),
+    /// Have jobs wait to be released
+    Hold(Entries),
+    /// Free jobs from a hold or a time, or run retained ones again
+    Release(Entries),
+    /// Stop running jobs and queue them again, to go on from their checkpoints
+    Requeue {
+        #[command(flatten)]
+        jobs: Entries,
+        #[command(flatten)]
+        how: RequeueFlags,
+    },
+    /// End running jobs. Their queues may retain them
+    Abort(Entries),
+    /// Remove jobs, running or not
+    #[command(visible_alias = "cancel")]
+    Delete(Entries),
+}
+
+#[derive(clap::Args)]
+pub struct One {
+    /// The job's number
+    entry: u64,
+    #[command(flatten)]
+    json: Json,
+}
+
+#[derive(clap::Args)]
+pub struct Entries {
+    /// The jobs' numbers
+    #[arg(required = true, value_name = "ENTRY")]
+    entries: Vec<u64>,
+}
+
+#[derive(clap::Args)]
+pub struct Set {
+    /// The job's number
+    entry: u64,
+    /// Move it to this queue
+    #[arg(short = 'P', long, alias = "to")]
+    queue: Option<String>,
+    /// Forget its checkpoint, so that it starts from the top
+    #[arg(long)]
+    no_checkpoint: bool,
+    /// Its name
+    #[arg(long)]
+    name: Option<String>,
+    /// Its note
+    #[arg(long, value_name = "TEXT")]
+    note: Option<String>,
+    /// A word for the symbiont or the script; up to 8, replacing the old ones
+    #[arg(long = "parameter", value_name = "TEXT", allow_hyphen_values = true)]
+    parameters: Option<Vec<String>>,
+    #[command(flatten)]
+    job: JobFlags,
+    /// Its form
+    #[arg(long, help_heading = "Print jobs")]
+    form: Option<Given<Option<String>>>,
+    /// How many times it is printed
+    #[arg(long, value_name = "N", help_heading = "Print jobs")]
+    job_count: Option<u16>,
+    #[command(flatten, next_help_heading = "Print jobs")]
+    print: PrintJobFlags,
+    #[command(flatten)]
+    files: FileFlags,
+    #[command(flatten, next_help_heading = "Batch jobs")]
+    batch: BatchJobFlags,
+}
+
+impl Set {
+    fn request(self) -> Request {
+        let mut changes = Box::<EntryChanges>::default();
+        (changes.queue, changes.no_checkpoint) = (self.queue, self.no_checkpoint);
+        (changes.name, changes.note) = (self.name, self.note);
+        (changes.parameters, changes.job_count) = (self.parameters, self.job_count);
+        changes.settings.form = self.form.map(|Given(form)| form);
+        self.job.put(&mut changes.settings);
+        self.print.put(&mut changes.settings);
+        self.batch.put(&mut changes.settings);
+        self.files.put(&mut changes.files);
+        Request::SetEntry { entry: self.entry, changes }
+    }
+}
+
+impl Entries {
+    /// Makes the request for each job, going on past those that are refused.
+    fn each(self, client: &mut Client, request: impl Fn(u64) -> Request) -> Result<()> {
+        let results = self.entries.into_iter().map(|entry| order(client, request(entry)));
+        let mut errors: Vec<_> = results.filter_map(Result::err).collect();
+        let last = errors.pop();
+        errors.iter().for_each(notice);
+        last.map_or(Ok(()), Err)
+    }
+}
+
+pub fn run(command: Command, home: Option<&Path>) -> Result<()> {
+    let hold = |entry, hold: bool| {
+        let mut changes = Box::<EntryChanges>::default();
+        (changes.settings.hold, changes.release) = (Some(hold), !hold);
+        Request::SetEntry { entry, changes }
+    };
+    with_manager(home, |client| match command {
+        Command::List { queue, user, history, json } => {
+            let mut filter = JobFilter::default();
+            (filter.queue, filter.user, filter.history) = (queue, user, history);
+            let jobs = all_jobs(client, filter)?;
+            json.write(&json!({ "jobs": jobs }), || table::jobs(&jobs))
+        }
+        Command::Show(One { entry, json }) => {
+            let job = client.job(entry)?;
+            json.write(&job, || table::job(&job))
+        }
+        Command::Wait(One { entry, json }) => {
+            let job = client.wait(entry)?;
+            json.write(&job, String::new)?;
+            verdict(&job)
+        }
+        Command::Set(set) => order(client, set.request()),
+        Command::Hold(jobs) => jobs.each(client, |entry| hold(entry, true)),
+        Command::Release(jobs) => jobs.each(client, |entry| hold(entry, false)),
+        Command::Requeue { jobs, how } => order(client, how.request(None, jobs.entries)),
+        Command::Abort(jobs) => {
+            jobs.each(client, |entry| Request::AbortEntry { queue: None, entry })
+        }
+        Command::Delete(jobs) => jobs.each(client, |entry| Request::DeleteEntry { entry }),
+    })
+}
+
+fn all_jobs(client: &mut Client, mut filter: JobFilter) -> Result<Vec<JobInfo>> {
+    let mut jobs = Vec::new();
+    loop {
+        let more = client.jobs(filter.clone())?;
+        let cut = more.last().filter(|_| more.len() == MAX_LISTED).map(|last| last.entry);
+        jobs.extend(more);
+        let Some(last) = cut else { return Ok(jobs) };
+        client.take_notices();
+        filter.above = last;
+    }
+}
+
+/// Passes on what was said of an ended job, and succeeds or fails as it did.
+pub(super) fn verdict(job: &JobInfo) -> Result<()> {
+    job.notices.iter().for_each(notice);
+    if job.result != Some(JobResult::Completed) {
+        bail!(
+            "entry {} did not complete: {}",
+            job.entry,
+            job.reason.as_deref().unwrap_or("it failed")
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,129 @@
+//! Putting jobs in queues: `fanfold submit`, and `fanfold print` without a device.
+
+use std::env;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use fanfold_devctl::printable;
+use fanfold_queue::{JobChanges, Submission};
+use fanfold_symbiont::{FormChanges, Job, JobFile};
+
+use super::flags::{BatchJobFlags, JobFlags, PrintJobFlags};
+use super::job::verdict;
+use super::{Json, table, with_manager};
+
+/// What any queued job can ask.
+#[derive(clap::Args)]
+struct Common {
+    /// Wait for the job to end, and succeed or fail as it does
+    #[arg(long)]
+    wait: bool,
+    #[command(flatten)]
+    flags: JobFlags,
+    /// A word for the symbiont or the script; up to 8
+    #[arg(long = "parameter", value_name = "TEXT", allow_hyphen_values = true)]
+    parameters: Vec<String>,
+    /// Submit it for this user; for operators
+    #[arg(long)]
+    user: Option<String>,
+}
+
+impl Common {
+    fn submit(
+        self,
+        mut submission: Submission,
+        mut changes: JobChanges,
+        json: Json,
+        home: Option<&Path>,
+    ) -> Result<()> {
+        self.flags.put(&mut changes);
+        changes.apply(&mut submission.settings);
+        submission.job.parameters = self.parameters;
+        submission.job.user = self.user.unwrap_or_default();
+        with_manager(home, |client| {
+            let job = client.submit(submission)?;
+            let line = format!(
+                "Job {} (queue {}, entry {}) {}",
+                job.name,
+                job.queue,
+                job.entry,
+                table::standing(&job)
+            );
+            if !self.wait || !json.json {
+                json.write(&job, || format!("{}\n", printable(&line)))?;
+            }
+            if !self.wait {
+                return Ok(());
+            }
+            let job = client.wait(job.entry)?;
+            json.write(&job, String::new)?;
+            verdict(&job)
+        })
+    }
+}
+
+/// Run scripts in a batch queue
+#[derive(clap::Args)]
+pub struct Args {
+    /// The scripts, which run one after another in this folder; - is standard input
+    #[arg(required = true, value_name = "SCRIPT")]
+    scripts: Vec<PathBuf>,
+    /// The batch queue
+    #[arg(short = 'P', long, default_value = "SYS$BATCH")]
+    queue: String,
+    /// The job's name [default: the first script's]
+    #[arg(long)]
+    name: Option<String>,
+    #[command(flatten)]
+    common: Common,
+    #[command(flatten)]
+    batch: BatchJobFlags,
+    #[command(flatten)]
+    json: Json,
+}
+
+pub fn run(args: Args, home: Option<&Path>) -> Result<()> {
+    let mut job = Job::default();
+    job.name = args.name.unwrap_or_default();
+    job.files = args.scripts.into_iter().map(JobFile::new).collect();
+    let mut submission = Submission::new(args.queue, job);
+    submission.batch = true;
+    submission.settings.directory = Some(env::current_dir()?);
+    let mut changes = JobChanges::default();
+    args.batch.put(&mut changes);
+    args.common.submit(submission, changes, args.json, home)
+}
+
+/// The options of `print` that only a queue can heed.
+#[derive(clap::Args)]
+#[allow(dead_code)]
+pub struct Queued {
+    /// Submit to this queue [default: $PRINTER, else SYS$PRINT]
+    #[arg(short = 'P', long)]
+    queue: Option<String>,
+    #[command(flatten)]
+    common: Common,
+    #[command(flatten)]
+    print: PrintJobFlags,
+}
+
+impl Queued {
+    /// Submits `job`, to be printed on `form` with `form_changes`.
+    #[allow(dead_code)]
+    pub fn submit(
+        self,
+        job: Job,
+        form: Option<String>,
+        form_changes: FormChanges,
+        json: bool,
+        home: Option<&Path>,
+    ) -> Result<()> {
+        let usual = || env::var("PRINTER").ok().filter(|name| !name.is_empty());
+        let queue = self.queue.or_else(usual).unwrap_or("SYS$PRINT".into());
+        let mut submission = Submission::new(queue, job);
+        (submission.settings.form, submission.form_changes) = (form, form_changes);
+        let mut changes = JobChanges::default();
+        self.print.put(&mut changes);
+        self.common.submit(submission, changes, Json { json }, home)
+    }
+}

@@ -1,0 +1,157 @@
+//! Queues and jobs as text.
+
+use fanfold_devctl::printable;
+use fanfold_queue::{JobInfo, JobSettings, QueueInfo, QueueSettings};
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use serde::Serialize;
+use serde_json::Value;
+
+/// Rows under headings, in columns as wide as they need to be.
+pub fn table<const N: usize>(
+    headings: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let safe = rows.into_iter().map(|row| row.map(|cell| printable(&cell).into_owned()));
+    let rows: Vec<_> = [headings.map(String::from)].into_iter().chain(safe).collect();
+    let widths: [usize; N] = std::array::from_fn(|column| {
+        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0)
+    });
+    let line = |row: &[String; N]| {
+        let cells: String =
+            row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
+        format!("{}\n", cells.trim_end())
+    };
+    rows.iter().map(line).collect()
+}
+
+fn lines(lines: impl IntoIterator<Item = String>) -> String {
+    lines.into_iter().map(|line| format!("{}\n", printable(&line))).collect()
+}
+
+fn local(time: Timestamp) -> String {
+    time.to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%d %H:%M:%S").to_string()
+}
+
+/// A line for each setting that is not the default, but for those `shown` elsewhere.
+fn unusual<T: Serialize + Default>(settings: &T, shown: &[&str]) -> Vec<String> {
+    fn spell(value: &Value) -> String {
+        match value {
+            Value::Null => "none".into(),
+            Value::Bool(on) => if *on { "yes" } else { "no" }.into(),
+            Value::String(text) => text.clone(),
+            Value::Array(items) => items.iter().map(spell).collect::<Vec<_>>().join(","),
+            Value::Object(fields) => {
+                let given = fields.iter().filter(|(_, value)| !value.is_null());
+                given
+                    .map(|(name, value)| format!("{name} {}", spell(value)))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            }
+            Value::Number(number) => number.to_string(),
+        }
+    }
+    let [now, usual] =
+        [settings, &T::default()].map(|it| serde_json::to_value(it).unwrap_or_default());
+    let fields = now.as_object().into_iter().flatten();
+    let differing =
+        fields.filter(|(name, value)| usual[name] != **value && !shown.contains(&name.as_str()));
+    differing
+        .map(|(name, value)| format!("  {}: {}", name.replace('_', "-"), spell(value)))
+        .collect()
+}
+
+/// Where a queue's jobs go.
+fn outlet(queue: &QueueInfo) -> String {
+    match (&queue.settings.assigned_to, &queue.settings.generic) {
+        (Some(target), _) => format!("to {target}"),
+        (None, Some(targets)) if targets.is_empty() => "to any queue".into(),
+        (None, Some(targets)) => format!("to {}", targets.join(", ")),
+        (None, None) => {
+            format!("on {}", queue.device.as_ref().or(queue.node.as_ref()).map_or("", |it| it))
+        }
+    }
+}
+
+fn state(queue: &QueueInfo) -> String {
+    let closed = if queue.settings.open { "" } else { ", closed" };
+    let reason = queue.reason.as_ref().map(|why| format!(" ({why})")).unwrap_or_default();
+    format!("{}{closed}{reason}", queue.state)
+}
+
+pub fn queues(queues: &[QueueInfo]) -> String {
+    let row = |queue: &QueueInfo| {
+        let form = queue.device.as_ref().map(|_| queue.settings.form_mounted.clone());
+        let (kind, jobs) = (queue.settings.kind.to_string(), queue.job_count.to_string());
+        [queue.name.clone(), kind, outlet(queue), form.unwrap_or_default(), jobs, state(queue)]
+    };
+    table(["Queue", "Kind", "Runs", "Form", "Jobs", "State"], queues.iter().map(row))
+}
+
+pub fn queue(queue: &QueueInfo) -> String {
+    let QueueInfo { name, settings, stock, .. } = queue;
+    let mut text =
+        vec![format!("{name}, a {} queue {}: {}", settings.kind, outlet(queue), state(queue))];
+    text.extend(
+        queue.device.as_ref().map(|_| format!("  form: {} (stock {stock})", settings.form_mounted)),
+    );
+    text.extend(unusual::<QueueSettings>(
+        settings,
+        &["kind", "on", "generic", "assigned_to", "open", "form_mounted"],
+    ));
+    let unseen = queue.job_count.saturating_sub(queue.jobs.len() as u64);
+    text.extend((unseen > 0).then(|| format!("  jobs not shown: {unseen}")));
+    let listing =
+        if queue.jobs.is_empty() { String::new() } else { format!("\n{}", jobs(&queue.jobs)) };
+    lines(text) + &listing
+}
+
+/// A job's state, with its page and what it waits for.
+pub fn standing(job: &JobInfo) -> String {
+    let mut text = job.state.to_string();
+    if job.result.is_none() && (job.checkpointed || job.pages_sent > 0 || job.since.is_some()) {
+        text += &format!(" at page {}", job.next_page);
+    }
+    text.extend(job.reason.as_ref().map(|why| format!(": {why}")));
+    text.extend(job.since.map(|time| format!(", since {}", local(time))));
+    text.extend(job.retry_at.map(|time| format!(", next try at {}", local(time))));
+    text
+}
+
+pub fn jobs(jobs: &[JobInfo]) -> String {
+    let row = |job: &JobInfo| {
+        let (blocks, pages) = (job.blocks.to_string(), job.pages_confirmed.to_string());
+        [
+            job.entry.to_string(),
+            job.name.clone(),
+            job.user.clone(),
+            job.queue.clone(),
+            blocks,
+            pages,
+            standing(job),
+        ]
+    };
+    table(["Entry", "Name", "User", "Queue", "Blocks", "Printed", "State"], jobs.iter().map(row))
+}
+
+pub fn job(job: &JobInfo) -> String {
+    let JobInfo { entry, name, user, queue, pages_sent, pages_confirmed, pages_assumed, .. } = job;
+    let mut text = vec![format!("Entry {entry}, {name}, of {user} in {queue}: {}", standing(job))];
+    let times =
+        [("submitted", Some(job.submitted)), ("started", job.started), ("finished", job.finished)];
+    text.extend(
+        times.iter().filter_map(|(what, time)| Some(format!("  {what}: {}", local((*time)?)))),
+    );
+    text.push(format!("  pages: {pages_sent} sent, {pages_confirmed} confirmed, {pages_assumed} of those only assumed"));
+    let words = [("host", &job.host), ("note", &job.note), ("restart value", &job.restart_value)];
+    text.extend(
+        words.iter().filter_map(|(what, words)| Some(format!("  {what}: {}", words.as_ref()?))),
+    );
+    text.extend(job.parameters.iter().map(|parameter| format!("  parameter: {parameter}")));
+    text.extend(unusual::<JobSettings>(&job.settings, &["hold", "after"]));
+    text.extend(
+        job.files.iter().map(|file| format!("  file: {} ({} bytes)", file.name, file.bytes)),
+    );
+    text.extend(job.notices.iter().map(|notice| format!("  notice: {notice}")));
+    lines(text)
+}

@@ -1,0 +1,394 @@
+//! Making, changing and deleting queues.
+
+use fanfold_symbiont::devctl::Profile;
+use fanfold_symbiont::{MAX_MODULES, MAX_TEXT};
+
+use super::state::Queue;
+use super::{DONE, Engine, When, dress, names, setup};
+use crate::caller::{find_group, find_user};
+use crate::store::{Node, QueueRecord, Scope};
+use crate::{
+    Caller, Error, ErrorKind, Interval, JobResult, Limits, QueueChanges, QueueKind, QueueSettings,
+    Rights,
+};
+
+/// Refuses with `message` unless `holds`.
+pub(super) fn require(
+    holds: bool,
+    kind: ErrorKind,
+    message: impl FnOnce() -> String,
+) -> Result<(), Error> {
+    if holds { Ok(()) } else { Err(Error::new(kind, message())) }
+}
+
+pub(super) fn check_text(what: &str, text: &str) -> Result<(), Error> {
+    require(text.chars().nth(MAX_TEXT).is_none(), ErrorKind::Limit, || {
+        format!("{what} is too long; keep it to {MAX_TEXT} characters")
+    })
+}
+
+pub(super) fn check_modules<'a>(
+    modules: impl IntoIterator<Item = &'a mut String>,
+) -> Result<(), Error> {
+    for (count, module) in modules.into_iter().enumerate() {
+        require(count < MAX_MODULES, ErrorKind::Limit, || {
+            format!("a list has at most {MAX_MODULES} modules")
+        })?;
+        check_text("a module's name", module)?;
+        module.make_ascii_uppercase();
+    }
+    Ok(())
+}
+
+pub(super) fn check_class(class: &mut char) -> Result<(), Error> {
+    class.make_ascii_uppercase();
+    require(class.is_ascii_alphanumeric(), ErrorKind::Invalid, || {
+        format!("{class:?} is no output class; use a letter or a digit")
+    })
+}
+
+impl Engine {
+    /// The queue `name`, which `caller` must be allowed to manage.
+    pub(super) fn managed(&self, caller: &Caller, name: &str) -> Result<&Queue, Error> {
+        let queue = self.queue(name)?;
+        caller.need(Rights::MANAGE, &queue.record, "manage")?;
+        Ok(queue)
+    }
+
+    /// Stores a small change of state.
+    pub(super) fn edit_queue(
+        &mut self,
+        name: &str,
+        edit: impl FnOnce(&mut QueueRecord),
+    ) -> Result<(), Error> {
+        let mut record = self.queue(name)?.record.clone();
+        edit(&mut record);
+        self.save_queue(record)
+    }
+
+    pub(super) fn save_queue(&mut self, record: QueueRecord) -> Result<(), Error> {
+        let old = self.queues.get(&record.name).map(|queue| &queue.record);
+        if old == Some(&record) {
+            return Ok(());
+        }
+        let order = |it: &QueueSettings| (it.by_size, it.selects_by(crate::Criterion::Priority));
+        let mut reranked = Vec::new();
+        if old.is_some_and(|old| order(&old.settings) != order(&record.settings)) {
+            reranked = self.store.waiting(&record.name)?;
+        }
+        self.store.change(|change| {
+            change.edit_jobs(&reranked, |job| job.rank = record.settings.rank(job))?;
+            change.put(&record)
+        })?;
+        self.install(record);
+        Ok(())
+    }
+
+    /// Takes up a record that has been stored.
+    pub(super) fn install(&mut self, record: QueueRecord) {
+        let name = record.name.clone();
+        let queue =
+            self.queues.entry(name.clone()).or_insert_with(|| Queue::new(QueueRecord::default()));
+        let old = std::mem::replace(&mut queue.record, record);
+        let changed = old.settings != queue.record.settings || old.started != queue.record.started;
+        if changed {
+            (queue.setup, queue.retry_at, queue.trouble, queue.failures) = (None, None, None, 0);
+        }
+        if changed || !queue.record.executes() {
+            self.reconsider_from(&name);
+        }
+        self.mark(&name);
+    }
+
+    pub(super) fn initialize_queue(
+        &mut self,
+        caller: &Caller,
+        name: &str,
+        changes: &QueueChanges,
+        start: bool,
+    ) -> Result<When, Error> {
+        let name = names::check("queue", name)?;
+        let record = if self.queues.contains_key(&name) {
+            let record = &self.managed(caller, &name)?.record;
+            require(!self.is_active(record), ErrorKind::Started, || {
+                format!(
+                    "queue {name} is already started; stop it first, or use `fanfold queue set`"
+                )
+            })?;
+            record.clone()
+        } else {
+            caller.need_operator("make a queue")?;
+            let mut record = QueueRecord { name, ..QueueRecord::default() };
+            record.settings.kind = changes.kind.unwrap_or_default();
+            record
+        };
+        let record = self.changed(caller, record, changes)?;
+        if start {
+            return self.start_stopped(record);
+        }
+        self.save_queue(record).map(|()| DONE)
+    }
+
+    pub(super) fn set_queue(
+        &mut self,
+        caller: &Caller,
+        name: &str,
+        changes: &QueueChanges,
+    ) -> Result<When, Error> {
+        let record = self.managed(caller, name)?.record.clone();
+        let record = self.changed(caller, record, changes)?;
+        self.save_queue(record).map(|()| DONE)
+    }
+
+    /// `record` with `changes` made, if the caller may make them and they make sense.
+    pub(super) fn changed(
+        &mut self,
+        caller: &Caller,
+        mut record: QueueRecord,
+        changes: &QueueChanges,
+    ) -> Result<QueueRecord, Error> {
+        let old = record.clone();
+        let name = &old.name;
+        changes.apply(&mut record.settings);
+        self.tidy(&mut record.settings)?;
+        if changes.owner.is_some() {
+            record.uid = record.settings.owner.as_deref().map(find_user).transpose()?;
+        }
+        if changes.group.is_some() {
+            record.gid = record.settings.group.as_deref().map(find_group).transpose()?;
+        }
+        if record.executes() && record.settings.on.is_empty() {
+            record.settings.on.push(format!("{}::", self.node.name).as_str().into());
+        }
+        if changes.kind.is_none()
+            && !record.is_batch()
+            && self.processor(&record) != self.processor(&old)
+        {
+            let standard = self.processor(&record) == setup::STANDARD;
+            record.settings.kind = if standard { QueueKind::Printer } else { QueueKind::Server };
+        }
+
+        let (was, is) = (&old.settings, &record.settings);
+        let rewired = old.device() != record.device()
+            || (&was.printer, &was.processor, &was.library)
+                != (&is.printer, &is.processor, &is.library)
+            || was.generic.is_some() != is.generic.is_some();
+        if rewired || (&was.generic, &was.assigned_to) != (&is.generic, &is.assigned_to) {
+            caller
+                .need_operator("name a queue's device, printer, processor, library or targets")?;
+        }
+        if is.base_priority > was.base_priority.max(Some(dress::USUAL_BASE_PRIORITY)) {
+            caller.need_operator("raise a base priority")?;
+        }
+        require(!rewired || !self.is_active(&old), ErrorKind::Started, || {
+            format!("stop queue {name} before you change its device, printer, processor or library")
+        })?;
+        require(old.is_batch() == record.is_batch(), ErrorKind::WrongKind, || {
+            format!(
+                "{name} is a {} queue, and a queue is for batch jobs or for output all its life",
+                was.kind
+            )
+        })?;
+        require(is.generic.is_none() || is.assigned_to.is_none(), ErrorKind::WrongKind, || {
+            format!("queue {name} cannot be both generic and logical")
+        })?;
+        let placed = changes.on.iter().flatten().any(|place| place.device.is_some());
+        require(is.generic.is_none() || !placed && !is.autostart, ErrorKind::WrongKind, || {
+            format!("{name} is a generic queue, which has no device and no autostart")
+        })?;
+        let served = placed || is.processor.is_some();
+        require(!record.is_batch() || !served, ErrorKind::WrongKind, || {
+            format!("{name} is a batch queue, which has no device and no processor")
+        })?;
+        let retargeted = changes.generic.is_some() || changes.assigned_to.is_some();
+        for target in is.generic.iter().flatten().chain(&is.assigned_to).filter(|_| retargeted) {
+            let target = &self.queue(target)?.record;
+            let suits =
+                target.executes() && target.is_batch() == record.is_batch() && target.name != *name;
+            require(suits, ErrorKind::WrongKind, || {
+                format!(
+                    "{name} can feed only other execution queues of its own kind, not {}",
+                    target.name
+                )
+            })?;
+        }
+        if let Some(Some(printer)) = &changes.printer {
+            Profile::find(printer).map_err(Error::invalid)?;
+        }
+        if placed && names::check("device", record.device()).is_err() && is.processor.is_none() {
+            setup::check_uri(record.device())?;
+        }
+        self.remark(changes, &record);
+        Ok(record)
+    }
+
+    /// Gives names their one spelling, and checks each setting by itself.
+    fn tidy(&self, settings: &mut QueueSettings) -> Result<(), Error> {
+        let invalid = |holds, message: &str| require(holds, ErrorKind::Invalid, || message.into());
+        for target in settings.generic.iter_mut().flatten().chain(&mut settings.assigned_to) {
+            *target = names::fold(target);
+        }
+        for place in &mut settings.on {
+            self.check_node(place.node.as_deref())?;
+            place.node = Some(self.node.name.clone());
+            if let Some(device) = &mut place.device
+                && let Ok(name) = names::check("device", device)
+            {
+                *device = name;
+            }
+        }
+        for form in [&mut settings.default_form, &mut settings.form_mounted] {
+            form.clone_from(&self.form(form)?.form.name);
+        }
+        self.tidy_characteristics(&mut settings.characteristics)?;
+        settings.classes.iter_mut().try_for_each(check_class)?;
+        for mode in &mut settings.process_modes {
+            *mode = names::check("process mode", mode)?;
+        }
+        check_modules(&mut settings.reset)?;
+        check_modules(settings.chars.iter_mut().chain(&mut settings.flash))?;
+        check_text("the description", &settings.description)?;
+        invalid(
+            settings
+                .processor
+                .as_ref()
+                .is_none_or(|it| !it.contains('/') && !it.is_empty() && !it.starts_with('.')),
+            "a processor is named without a folder; put the program in the home's symbionts folder",
+        )?;
+        invalid(
+            settings.on.len() <= 1 || settings.autostart,
+            "only an autostart queue has several places",
+        )?;
+        invalid(
+            settings.base_priority <= Some(dress::MAX_BASE_PRIORITY),
+            "a base priority is 0 to 15",
+        )?;
+        invalid(settings.block_size != Some(0), "a block has at least one byte")?;
+        invalid(
+            !matches!(
+                settings.checkpoint_interval,
+                Some(Interval::Pages(0) | Interval::Seconds(0))
+            ),
+            "a checkpoint interval is at least 1",
+        )?;
+        let ordered = |limits: &Limits| limits.max.is_none() || limits.min <= limits.max;
+        invalid(
+            [settings.blocks, settings.lines, settings.pages].iter().all(ordered),
+            "a lower limit is above its upper limit; put the lower one first",
+        )
+    }
+
+    /// Tells of changes that will not do quite what they seem to.
+    fn remark(&mut self, changes: &QueueChanges, record: &QueueRecord) {
+        let settings = &record.settings;
+        if changes.library.is_some()
+            && self.library(settings).is_none()
+            && let Some(library) = &settings.library
+        {
+            let folder = self.home.libraries();
+            self.notices.push(format!("there is no library {library} in {} yet", folder.display()));
+        }
+        if changes.checkpoint_interval.flatten().is_some() {
+            self.notices.push("a crash may now repeat a whole checkpoint interval more".into());
+        }
+        if changes.ws_default.flatten().is_some() {
+            self.notices.push("Linux has no working set default; it is only recorded".into());
+        }
+        let asked = changes.ws_extent.flatten().or(changes.ws_quota.flatten());
+        if asked.is_some_and(|count| (1..dress::MIN_MEMORY / dress::PAGELET).contains(&count)) {
+            self.notices.push(format!(
+                "a working set is a hard limit on data memory here, so it counts as {} MiB",
+                dress::MIN_MEMORY >> 20
+            ));
+        }
+    }
+
+    pub(super) fn delete_queue(&mut self, caller: &Caller, name: &str) -> Result<When, Error> {
+        let queue = self.managed(caller, name)?;
+        let name = queue.name().to_owned();
+        require(
+            !self.is_active(&queue.record) && queue.slots.is_empty(),
+            ErrorKind::Started,
+            || format!("queue {name} is not stopped; stop it first"),
+        )?;
+        for QueueRecord { name: other, settings, .. } in self.queues.values().map(|it| &it.record) {
+            let mut targets = settings.generic.iter().flatten().chain(&settings.assigned_to);
+            require(targets.all(|target| *target != name), ErrorKind::Referenced, || {
+                format!("queue {other} feeds {name}; change or delete {other} first")
+            })?;
+        }
+        let entries = self.store.entries(Scope::Queue(&name), usize::MAX, |_| true)?;
+        self.store.change(|change| {
+            change.edit_jobs(&entries, |job| job.leave(JobResult::Deleted))?;
+            change.remove::<QueueRecord>(&name)
+        })?;
+        self.queues.remove(&name);
+        self.generation += 1;
+        for entry in entries
+            .iter()
+            .filter(|entry| self.waiters.contains_key(entry))
+            .copied()
+            .collect::<Vec<_>>()
+        {
+            self.store.job(entry)?.inspect(|job| self.tell_waiters(job));
+        }
+        Ok(DONE)
+    }
+
+    pub(super) fn autostart(
+        &mut self,
+        caller: &Caller,
+        node: Option<&str>,
+        enable: bool,
+    ) -> Result<When, Error> {
+        caller.need_operator("enable or disable autostart")?;
+        self.check_node(node)?;
+        let node = Node { autostart: enable, ..self.node.clone() };
+        self.store.change(|change| change.put(&node))?;
+        self.node = node;
+        self.reconsider_all();
+        let last = self
+            .queues
+            .values()
+            .rfind(|queue| queue.record.settings.autostart && queue.record.started);
+        Ok(last.map_or(DONE, |queue| When::Settled(queue.name().into())))
+    }
+
+    fn check_node(&self, node: Option<&str>) -> Result<(), Error> {
+        let Some(node) = node.map(|node| node.trim_end_matches(':').to_uppercase()) else {
+            return Ok(());
+        };
+        let own = &self.node.name;
+        require(node == *own || node == host_name(), ErrorKind::NoSuchNode, || {
+            format!(
+                "this node is {own}, and queues cannot run on another; leave out {node}::, or \
+                 start the manager with --node {node}"
+            )
+        })
+    }
+
+    /// Names the node, and makes what every new database has.
+    pub(super) fn settle_in(&mut self, name: Option<&str>) -> Result<(), Error> {
+        self.define_default_form()?;
+        let name = match name {
+            Some(name) => names::check("node", name)?,
+            None if self.node.name.is_empty() => host_name(),
+            None => return Ok(()),
+        };
+        let old = std::mem::replace(&mut self.node.name, name);
+        for place in self.queues.values_mut().flat_map(|queue| &mut queue.record.settings.on) {
+            place.node = Some(self.node.name.clone());
+        }
+        self.store.change(|change| {
+            change.remove::<Node>(&old)?;
+            change.put(&self.node)?;
+            self.queues.values().try_for_each(|queue| change.put(&queue.record))
+        })
+    }
+}
+
+fn host_name() -> String {
+    let name = nix::unistd::gethostname().unwrap_or_default();
+    let name = name.to_string_lossy().to_uppercase();
+    name.split('.').next().filter(|name| !name.is_empty()).unwrap_or("LOCALHOST").into()
+}

@@ -1,0 +1,129 @@
+//! What a queue adds to a job as it starts it: the form, defaults, separation and limits.
+
+use fanfold_symbiont::protocol::Batch;
+use fanfold_symbiont::{Extent, Job};
+use nix::unistd::geteuid;
+
+use super::Engine;
+use crate::store::JobRecord;
+use crate::{CopyMarks, Criterion, Error, JobSettings, QueueSettings};
+
+/// The base priority that stands for a niceness of 0, and the highest.
+pub(super) const USUAL_BASE_PRIORITY: u8 = 4;
+pub(super) const MAX_BASE_PRIORITY: u8 = 15;
+/// A working set only made a process page, but a Linux limit makes it fail. So none is below this.
+pub(super) const MIN_MEMORY: u64 = 64 << 20;
+pub(super) const PAGELET: u64 = 512;
+
+impl Engine {
+    /// The job as `queue` would print it, without its files' paths.
+    pub(super) fn dress(&self, record: &JobRecord, queue: &str) -> Result<Job, Error> {
+        let has = &self.queue(queue)?.record.settings;
+        let asks = &record.settings;
+        let mut job = record.job.clone();
+        (job.entry, job.queue) = (Some(record.entry), Some(queue.into()));
+        job.priority = Some(asks.priority);
+
+        let own_form = asks.form.as_ref().unwrap_or(&has.default_form);
+        let form = if has.selects_by(Criterion::Form) { own_form } else { &has.form_mounted };
+        job.form = record.form_changes.apply(&self.form(form)?.form)?;
+        let own_chars = !asks.chars.is_empty() && has.selects_by(Criterion::Train);
+        job.form.setup.extend_from_slice(if own_chars { &asks.chars } else { &has.chars });
+        let own_flash = asks.flash.as_ref().filter(|_| has.selects_by(Criterion::Flash));
+        job.form.page_setup.extend(own_flash.or(has.flash.as_ref()).cloned());
+
+        job.separate.flag |= has.separate_flag || has.copy_marks == CopyMarks::Job;
+        job.separate.burst |= has.separate_burst;
+        job.separate.trailer |= has.separate_trailer;
+        job.separate.edge_marks |= has.edge_marks || has.copy_marks != CopyMarks::None;
+        job.reset.extend_from_slice(&has.reset);
+        for options in job.files.iter_mut().map(|file| &mut file.options) {
+            options.feed = options.feed.or(has.default_feed);
+            options.flag = options.flag.or(Some(has.default_flag));
+            options.burst = options.burst.or(Some(has.default_burst));
+            options.trailer = options.trailer.or(Some(has.default_trailer));
+            if has.copy_marks == CopyMarks::Copy {
+                options.flag = Some(Extent::All);
+            }
+        }
+        job.validate()?;
+        Ok(job)
+    }
+}
+
+/// How a batch job runs on a queue with these settings.
+pub(super) fn batch(record: &JobRecord, queue: &QueueSettings) -> Option<Batch> {
+    let (uid, gid) = record.runs_as?;
+    let asks = &record.settings;
+    let mut batch = Batch::new(uid, gid);
+    batch.folder.clone_from(&asks.directory);
+    batch.log = asks.log.clone().or_else(|| {
+        let safe = |c: char| if c.is_alphanumeric() || "$-".contains(c) { c } else { '_' };
+        Some(
+            format!("{}.log", record.job.name.chars().take(60).map(safe).collect::<String>())
+                .into(),
+        )
+    });
+    batch.nice = queue.base_priority.map(niceness).filter(|nice| *nice > 0 || geteuid().is_root());
+    batch.cpu_seconds = cpu_seconds(asks, queue);
+    let extent = smaller(asks.ws_extent, queue.ws_extent);
+    batch.memory_bytes = memory(extent.or(smaller(asks.ws_quota, queue.ws_quota)));
+    Some(batch)
+}
+
+pub(super) fn niceness(base_priority: u8) -> i32 {
+    let steps = i32::from(USUAL_BASE_PRIORITY) - i32::from(base_priority);
+    if steps > 0 { (steps * 5).min(19) } else { steps }
+}
+
+pub(super) fn memory(pagelets: Option<u64>) -> Option<u64> {
+    pagelets.filter(|&count| count > 0).map(|count| count.saturating_mul(PAGELET).max(MIN_MEMORY))
+}
+
+/// The smaller of two limits, of which 0 is none.
+fn smaller(a: Option<u64>, b: Option<u64>) -> Option<u64> {
+    a.into_iter().chain(b).filter(|&limit| limit > 0).min()
+}
+
+fn cpu_seconds(job: &JobSettings, queue: &QueueSettings) -> Option<u64> {
+    smaller(job.cpu_time.or(queue.cpu_default), queue.cpu_maximum)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cpu_time_follows_the_decision_table() {
+        for (cpu_time, cpu_default, cpu_maximum, expected) in [
+            (None, None, None, None),
+            (Some(50), None, None, Some(50)),
+            (Some(50), Some(10), None, Some(50)),
+            (Some(50), None, Some(30), Some(30)),
+            (Some(20), Some(10), Some(30), Some(20)),
+            (None, Some(40), Some(30), Some(30)),
+            (None, None, Some(30), Some(30)),
+            (None, Some(10), None, Some(10)),
+            (Some(0), Some(10), None, None),
+            (Some(0), Some(10), Some(30), Some(30)),
+            (None, Some(10), Some(0), Some(10)),
+        ] {
+            let job = JobSettings { cpu_time, ..JobSettings::default() };
+            let queue = QueueSettings { cpu_default, cpu_maximum, ..QueueSettings::default() };
+            assert_eq!(
+                cpu_seconds(&job, &queue),
+                expected,
+                "{cpu_time:?} {cpu_default:?} {cpu_maximum:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn base_priorities_and_working_sets_become_linux_limits() {
+        assert_eq!([0, 1, 3, 4, 5, 15].map(niceness), [19, 15, 5, 0, -1, -11]);
+        assert_eq!(
+            [0, 2000, 1 << 20].map(|n| memory(Some(n))),
+            [None, Some(MIN_MEMORY), Some(512 << 20)]
+        );
+    }
+}

@@ -1,0 +1,346 @@
+//! Jobs in queues: submitting, changing, moving and ending them.
+
+use std::path::{Path, PathBuf};
+
+use fanfold_symbiont::devctl::printable;
+use jiff::Timestamp;
+use nix::unistd::geteuid;
+
+use super::configure::{check_class, check_modules, check_text, require};
+use super::state::Queue;
+use super::{DONE, Engine, When, names};
+use crate::store::{Contents, Fate, JobRecord, Progress, Stage};
+use crate::{
+    Caller, EntryChanges, Error, ErrorKind, JobResult, JobSettings, Reply, Retain, Rights,
+    Submission,
+};
+
+impl JobRecord {
+    /// Takes it out of its queue. A retained job keeps the result that it had.
+    pub(super) fn leave(&mut self, result: JobResult) {
+        (self.stage, self.dressed) = (Stage::Ended, None);
+        self.result.get_or_insert(result);
+        self.finished.get_or_insert_with(Timestamp::now);
+        (self.progress.checkpoint, self.progress.position) = (None, None);
+    }
+}
+
+impl Engine {
+    /// The queue `name`, if it takes a job of this kind from `caller`.
+    pub(super) fn admit(&self, caller: &Caller, name: &str, batch: bool) -> Result<&Queue, Error> {
+        let queue = self.queue(name)?;
+        let name = queue.name();
+        require(queue.record.is_batch() == batch, ErrorKind::WrongKind, || match batch {
+            true => format!("{name} is not a batch queue; print to it, or submit to another"),
+            false => format!("{name} is a batch queue, which prints nothing"),
+        })?;
+        caller.need(Rights::SUBMIT, &queue.record, "submit to")?;
+        require(queue.record.settings.open, ErrorKind::Closed, || {
+            format!(
+                "queue {name} is closed to new jobs; use another, or ask an operator to open it"
+            )
+        })?;
+        Ok(queue)
+    }
+
+    pub(super) fn submit(
+        &mut self,
+        caller: &Caller,
+        submission: Submission,
+        contents: Contents,
+    ) -> Result<When, Error> {
+        let Submission { queue, batch, mut job, form_changes, settings, key } = submission;
+        let queue = self.admit(caller, &queue, batch)?.name().to_owned();
+        let named;
+        let mut owner = caller;
+        if !job.user.is_empty() && job.user != caller.name {
+            caller.need_operator("submit a job for somebody else")?;
+            named = Caller::named(&job.user);
+            owner = &named;
+        }
+        if batch {
+            let own = geteuid();
+            let can_become = |(uid, _)| own.is_root() || uid == own.as_raw();
+            require(owner.local.is_some_and(can_become), ErrorKind::Denied, || {
+                format!("this queue manager cannot run a batch job as {}", owner.name)
+            })?;
+        }
+        check_text("the key", key.as_deref().unwrap_or_default())?;
+        let earlier =
+            key.as_ref().map(|key| self.store.keyed(&owner.identity(), key)).transpose()?;
+        if let Some(entry) = earlier.flatten() {
+            return self.reply_with(entry);
+        }
+        require(contents.len() == job.files.len(), ErrorKind::Invalid, || {
+            "a file of the job is missing".into()
+        })?;
+
+        job.files.iter_mut().for_each(|file| file.path = PathBuf::new());
+        if let Some(first) = job.files.first().filter(|_| job.name.is_empty()) {
+            let stem = Path::new(&first.name).file_stem().unwrap_or_default();
+            job.name = stem.to_string_lossy().chars().take(fanfold_symbiont::MAX_TEXT).collect();
+        }
+        (job.user, job.submitted) = (owner.name.clone(), Some(Timestamp::now()));
+        job.form = Default::default();
+        let mut record = JobRecord {
+            queue,
+            owner: owner.identity(),
+            runs_as: owner.local.filter(|_| batch),
+            host: owner.host.clone(),
+            sizes: contents.sizes(job.files.iter().map(|file| file.options.records)),
+            key,
+            job,
+            form_changes,
+            ..JobRecord::default()
+        };
+        self.check_priority(caller, &record, settings.priority)?;
+        record.settings = settings;
+        self.check_job(&mut record)?;
+        self.prepare(&mut record);
+        self.store.add_job(&mut record, contents)?;
+        self.offer(&record);
+        self.reply_with(record.entry)
+    }
+
+    /// Describes a job as it stands once the queues have had a look at it.
+    fn reply_with(&mut self, entry: u64) -> Result<When, Error> {
+        self.tend_marked();
+        let job = self.job(entry)?;
+        Ok(When::Now(Reply::Job(Box::new(self.describe(&job)))))
+    }
+
+    /// Gives names their one spelling, and checks that the job could run.
+    fn check_job(&self, record: &mut JobRecord) -> Result<(), Error> {
+        let settings = &mut record.settings;
+        if let Some(form) = &mut settings.form {
+            form.clone_from(&self.form(form)?.form.name);
+        }
+        self.tidy_characteristics(&mut settings.characteristics)?;
+        check_class(&mut settings.class)?;
+        if let Some(mode) = &mut settings.process_mode {
+            *mode = names::check("process mode", mode)?;
+        }
+        check_modules(settings.chars.iter_mut().chain(&mut settings.flash))?;
+        check_text(
+            "the message to the operator",
+            settings.operator_message.as_deref().unwrap_or_default(),
+        )?;
+        check_text("the user's name", &record.job.user)?;
+        record.job.validate()?;
+        record.measure();
+        let queue = &self.queue(&record.queue)?.record;
+        // Where the job will run is otherwise not known yet.
+        if queue.executes() || record.settings.form.is_some() {
+            self.dress(record, &queue.name)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_priority(
+        &self,
+        caller: &Caller,
+        job: &JobRecord,
+        priority: u8,
+    ) -> Result<(), Error> {
+        let usual = JobSettings::USUAL_PRIORITY;
+        if priority <= job.settings.priority.max(usual) {
+            return Ok(());
+        }
+        caller.need(
+            Rights::MANAGE,
+            &self.queue(job.place())?.record,
+            &format!("go above priority {usual} in"),
+        )
+    }
+
+    /// Works out where a waiting job stands.
+    fn prepare(&self, job: &mut JobRecord) {
+        job.settings.after = job.settings.after.filter(|after| *after > Timestamp::now());
+        if let Some(queue) = self.queues.get(&job.queue) {
+            job.rank = queue.record.settings.rank(job);
+        }
+    }
+
+    /// Stores a changed job, and tells whoever waits for it.
+    pub(super) fn place(&mut self, mut job: JobRecord) -> Result<JobRecord, Error> {
+        self.prepare(&mut job);
+        self.store.change(|change| change.put_job(&job))?;
+        self.offer(&job);
+        if job.result.is_some() {
+            self.tell_waiters(&job);
+        }
+        Ok(job)
+    }
+
+    pub(super) fn tell_waiters(&mut self, job: &JobRecord) {
+        for waiter in self.waiters.remove(&job.entry).unwrap_or_default() {
+            self.answers.push((waiter, Ok(Reply::Job(Box::new(self.describe(job)))).into()));
+        }
+    }
+
+    /// Ends a job that has run: it leaves its queue, or is retained.
+    pub(super) fn end(&self, job: &mut JobRecord, result: JobResult) {
+        let queues = [job.place(), &job.queue].map(|name| self.queues.get(name));
+        let policies = queues.into_iter().flatten().map(|queue| queue.record.settings.retain);
+        let retained = policies.chain([job.settings.retain]).any(|policy| match result {
+            JobResult::Completed => policy == Retain::Always,
+            JobResult::Deleted => false,
+            _ => policy != Retain::Never,
+        });
+        let Progress { checkpoint, status, .. } = job.progress.clone();
+        let (entry, queue, pages) = (job.entry, job.place(), status.pages_confirmed);
+        tracing::info!(
+            "entry {entry} of {} {result} on {queue}, {pages} pages",
+            printable(&job.job.user)
+        );
+        job.leave(result);
+        if retained {
+            job.stage = Stage::Retained;
+            // If it is released, what went wrong goes on where it was, and what went well runs again.
+            job.progress.checkpoint = checkpoint.filter(|_| result != JobResult::Completed);
+        }
+    }
+
+    /// A job as it now stands: a running one is newer in memory than in the store.
+    pub(super) fn job(&self, entry: u64) -> Result<JobRecord, Error> {
+        let missing = || Error::new(ErrorKind::NoSuchJob, format!("there is no entry {entry}"));
+        let stored = self.store.job(entry)?.ok_or_else(missing)?;
+        let task = self.slot_of(&stored).and_then(|slot| self.slots.get(&slot)?.task.as_ref());
+        Ok(task.map_or(stored, |task| task.record.clone()))
+    }
+
+    /// Whether `caller` owns a job, or has `right` over the jobs of its queue.
+    pub(super) fn has_right(
+        &self,
+        caller: &Caller,
+        right: Rights,
+        owner: &str,
+        queue: &str,
+    ) -> bool {
+        let granted = |queue: &Queue| caller.host.is_none() && caller.may(right, &queue.record);
+        caller.operator || owner == caller.identity() || self.queues.get(queue).is_some_and(granted)
+    }
+
+    pub(super) fn job_for(
+        &self,
+        caller: &Caller,
+        right: Rights,
+        entry: u64,
+    ) -> Result<JobRecord, Error> {
+        let job = self.job(entry)?;
+        require(self.has_right(caller, right, &job.owner, job.place()), ErrorKind::Denied, || {
+            format!("entry {entry} is somebody else's; ask its owner or an operator")
+        })?;
+        Ok(job)
+    }
+
+    /// A job that is still in a queue, and that `caller` may change.
+    pub(super) fn own_job(&self, caller: &Caller, entry: u64) -> Result<JobRecord, Error> {
+        let job = self.job_for(caller, Rights::DELETE, entry)?;
+        require(job.stage != Stage::Ended, ErrorKind::NoSuchJob, || {
+            format!("entry {entry} has already ended")
+        })?;
+        Ok(job)
+    }
+
+    pub(super) fn wait(&self, caller: &Caller, entry: u64) -> Result<When, Error> {
+        let job = self.job_for(caller, Rights::READ, entry)?;
+        Ok(job
+            .result
+            .map_or(When::Ended(entry), |_| When::Now(Reply::Job(Box::new(self.describe(&job))))))
+    }
+
+    pub(super) fn set_entry(
+        &mut self,
+        caller: &Caller,
+        entry: u64,
+        changes: &EntryChanges,
+    ) -> Result<When, Error> {
+        let mut job = self.own_job(caller, entry)?;
+        require(job.stage != Stage::Running, ErrorKind::Executing, || {
+            format!("entry {entry} is running; requeue it with a hold, then change it")
+        })?;
+        let mut held_or_freed =
+            EntryChanges { release: changes.release, ..EntryChanges::default() };
+        held_or_freed.settings.hold = changes.settings.hold;
+        if job.runs_as.is_some() && job.owner != caller.identity() && *changes != held_or_freed {
+            // It would run with its owner's rights.
+            caller.need_operator("change somebody else's batch job")?;
+        }
+        self.check_priority(caller, &job, changes.settings.priority.unwrap_or_default())?;
+        let again = changes.release || changes.queue.is_some() || changes.settings.hold.is_some();
+        if job.stage == Stage::Retained && again {
+            if job.result.take() == Some(JobResult::Completed) {
+                job.progress = Progress::default();
+            }
+            let ran_on = job.executor.take().unwrap_or_default();
+            if !self.queues.contains_key(&job.queue) {
+                job.queue = ran_on;
+            }
+            (job.stage, job.finished, job.exit_status) = (Stage::Waiting, None, None);
+        }
+        if let Some(queue) = &changes.queue {
+            job.queue = self.admit(caller, queue, job.runs_as.is_some())?.name().into();
+        }
+        if changes.release {
+            (job.settings.hold, job.settings.after) = (false, None);
+        }
+        if again {
+            job.reason = None;
+        }
+        if changes.no_checkpoint {
+            job.progress = Progress::default();
+        }
+        changes.settings.apply(&mut job.settings);
+        job.job.files.iter_mut().for_each(|file| changes.files.apply(&mut file.options));
+        job.job.name = changes.name.clone().unwrap_or(job.job.name);
+        job.job.note = changes.note.clone().or(job.job.note).filter(|note| !note.is_empty());
+        job.job.parameters = changes.parameters.clone().unwrap_or(job.job.parameters);
+        job.job.job_count = changes.job_count.unwrap_or(job.job.job_count);
+        self.check_job(&mut job)?;
+        self.place(job)?;
+        self.reply_with(entry)
+    }
+
+    pub(super) fn delete_entry(&mut self, caller: &Caller, entry: u64) -> Result<When, Error> {
+        let mut job = self.own_job(caller, entry)?;
+        if let Some(slot) = self.slot_of(&job) {
+            self.seal(slot, Fate::Delete)?;
+            return Ok(When::Settled(job.place().into()));
+        }
+        job.leave(JobResult::Deleted);
+        self.place(job).map(|_| DONE)
+    }
+
+    pub(super) fn merge(
+        &mut self,
+        caller: &Caller,
+        target: &str,
+        source: &str,
+    ) -> Result<When, Error> {
+        let source = &self.managed(caller, source)?.record;
+        let target = self.admit(caller, target, source.is_batch())?.record.clone();
+        let entries = self.store.waiting(&source.name)?;
+        self.store.change(|change| {
+            change.edit_jobs(&entries, |job| {
+                (job.queue, job.rank) = (target.name.clone(), target.settings.rank(job));
+            })
+        })?;
+        self.reconsider_from(&target.name);
+        Ok(DONE)
+    }
+
+    /// Makes pending the jobs whose time has come.
+    pub(super) fn release_due(&mut self) -> Result<(), Error> {
+        loop {
+            let first = self.store.first_due()?;
+            self.next_due = first.map(|(_, due)| due);
+            let Some((entry, _)) = first.filter(|(_, due)| *due <= Timestamp::now()) else {
+                return Ok(());
+            };
+            let mut job = self.job(entry)?;
+            job.settings.after = None;
+            self.place(job)?;
+        }
+    }
+}

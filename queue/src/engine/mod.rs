@@ -1,0 +1,415 @@
+//! The manager's state, and all that changes it, on one thread.
+//!
+//! Events are taken in batches. Handling one only stores what is now wanted and marks the queues
+//! concerned; [`Engine::tend`] then does whatever brings a marked queue nearer to that. At the end
+//! of a batch the store is synced, and only then do answers and messages to symbionts go out.
+//! Memory changes after the store has, so a failed write leaves both as they were.
+
+mod catalog;
+mod configure;
+mod control;
+mod dress;
+mod entries;
+mod names;
+mod select;
+mod setup;
+mod show;
+mod state;
+mod symbionts;
+mod tend;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use fanfold_symbiont::protocol::{self, StreamId};
+use jiff::Timestamp;
+use tokio::sync::{OwnedSemaphorePermit, oneshot};
+
+use crate::manager::process::Spawner;
+use crate::store::{Contents, Node, QueueRecord, Store};
+use crate::wire::Answer;
+use crate::{
+    Caller, Characteristic, DeviceInfo, Error, ErrorKind, FormInfo, Home, ManagerOptions, Reply,
+    Request, Submission,
+};
+use state::{Process, Queue, Slot, Task};
+
+/// The most events between two syncs.
+const BATCH: usize = 256;
+/// How long a command waits for a symbiont to act on it. The order is durable in any case.
+const PATIENCE: Duration = Duration::from_secs(10);
+/// How long symbionts get to hand in their last checkpoints when the manager stops.
+const LAST_CALL: Duration = Duration::from_secs(3);
+/// While a job waits for a time of day, the clock is read this often, in case it has been set.
+const CLOCK_CHECK: Duration = Duration::from_secs(60);
+
+pub(crate) type ProcessId = u64;
+pub(crate) type Responder = oneshot::Sender<Answer>;
+
+pub(crate) enum Event {
+    Asked(Box<(Caller, Ask)>, Responder),
+    Spawned(ProcessId, u32),
+    /// A line from a symbiont, which is `None` if it is of a later version, and its place in the
+    /// symbiont's backlog.
+    Heard(ProcessId, Option<Box<protocol::Reply>>, OwnedSemaphorePermit),
+    /// The process and its group are gone, for this reason.
+    Exited(ProcessId, String),
+}
+
+pub(crate) enum Ask {
+    Request(Request),
+    Admit { queue: String, batch: bool },
+    Submit(Box<Submission>, Contents),
+}
+
+/// When a request is answered.
+enum When {
+    Now(Reply),
+    /// When this queue's symbiont has done as it was told.
+    Settled(String),
+    Ended(u64),
+    Changed,
+    Closed,
+}
+
+const DONE: When = When::Now(Reply::Done);
+
+/// A command that waits for its queue to settle.
+struct Settling {
+    queue: String,
+    deadline: Instant,
+    responder: Responder,
+    notices: Vec<String>,
+}
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+enum Timer {
+    Tend(String),
+    Watch(ProcessId),
+    Close,
+}
+
+pub(crate) struct Engine {
+    home: Home,
+    store: Store,
+    spawner: Spawner,
+    answer_time: Duration,
+
+    node: Node,
+    forms: BTreeMap<String, FormInfo>,
+    characteristics: BTreeMap<String, Characteristic>,
+    devices: BTreeMap<String, DeviceInfo>,
+    queues: BTreeMap<String, Queue>,
+    /// A slot's number is also its stream's.
+    slots: HashMap<StreamId, Slot>,
+    processes: BTreeMap<ProcessId, Process>,
+    last_id: u64,
+
+    /// The queues to tend, each once, in the order that they were marked in.
+    marked: VecDeque<String>,
+    timers: BTreeSet<(Instant, Timer)>,
+    /// No job that waits for a time is due before this.
+    next_due: Option<Timestamp>,
+    generation: u64,
+    closing: bool,
+
+    /// Those of the request being handled.
+    notices: Vec<String>,
+    settling: Vec<Settling>,
+    waiters: HashMap<u64, Vec<Responder>>,
+    watchers: Vec<Responder>,
+    /// The generation that the watchers have seen.
+    watched: u64,
+    closers: Vec<Responder>,
+    /// What goes out after the next sync.
+    answers: Vec<(Responder, Answer)>,
+    lines: Vec<(ProcessId, Vec<u8>)>,
+}
+
+impl Engine {
+    /// The state that `store` holds. A job that was running is again its queue's current job.
+    pub fn recover(
+        home: Home,
+        store: Store,
+        spawner: Spawner,
+        options: &ManagerOptions,
+    ) -> Result<Self, Error> {
+        // A watcher of an earlier manager must not take this one's generation for its own.
+        let generation = Timestamp::now().as_millisecond().cast_unsigned();
+        let mut engine = Self {
+            home,
+            spawner,
+            answer_time: options.answer_time,
+            node: store.all()?.into_values().next().unwrap_or_default(),
+            forms: store.all()?,
+            characteristics: store.all()?,
+            devices: store.all()?,
+            queues: BTreeMap::new(),
+            slots: HashMap::new(),
+            processes: BTreeMap::new(),
+            last_id: 0,
+            marked: VecDeque::new(),
+            timers: BTreeSet::new(),
+            next_due: store.first_due()?.map(|(_, due)| due),
+            generation,
+            closing: false,
+            notices: Vec::new(),
+            settling: Vec::new(),
+            waiters: HashMap::new(),
+            watchers: Vec::new(),
+            watched: generation,
+            closers: Vec::new(),
+            answers: Vec::new(),
+            lines: Vec::new(),
+            store,
+        };
+        for (name, record) in engine.store.all::<QueueRecord>()? {
+            engine.queues.insert(name.clone(), Queue::new(record));
+            engine.mark(&name);
+            for entry in engine.store.running(&name)? {
+                let mut task = engine.store.job(entry)?.map(Task::new);
+                task.iter_mut().for_each(|task| task.interrupt());
+                engine.add_slot(&name, task);
+            }
+        }
+        engine.settle_in(options.node.as_deref())?;
+        Ok(engine)
+    }
+
+    pub fn run(mut self, inbox: &Receiver<Event>) -> Result<(), Error> {
+        loop {
+            self.run_timers();
+            self.tend_marked();
+            self.answer_waiting();
+            self.store.sync()?;
+            self.release();
+            if self.closing && self.processes.is_empty() {
+                break;
+            }
+            let first = match self.next_wake() {
+                Some(wait) => inbox.recv_timeout(wait),
+                None => inbox.recv().map_err(RecvTimeoutError::from),
+            };
+            for event in first.into_iter().chain(inbox.try_iter()).take(BATCH) {
+                self.handle(event);
+            }
+        }
+        let Self { store, closers, .. } = self;
+        drop(store);
+        for closer in closers {
+            let _ = closer.send(Ok(Reply::Done).into());
+        }
+        Ok(())
+    }
+
+    fn handle(&mut self, event: Event) {
+        match event {
+            Event::Asked(asked, responder) => {
+                // What a caller sees must follow from all that has been heard.
+                self.tend_marked();
+                let (caller, ask) = *asked;
+                let when = self.serve(&caller, ask);
+                self.answer(when, responder);
+            }
+            Event::Spawned(id, pid) => {
+                self.processes.entry(id).and_modify(|process| process.pid = Some(pid));
+            }
+            Event::Heard(id, reply, _place) => self.heard(id, reply.map(|reply| *reply)),
+            Event::Exited(id, why) => self.exited(id, &why),
+        }
+    }
+
+    fn serve(&mut self, caller: &Caller, ask: Ask) -> Result<When, Error> {
+        use Request as R;
+        let request = match ask {
+            _ if self.closing => {
+                return Err(Error::new(ErrorKind::NoManager, "the queue manager is stopping"));
+            }
+            Ask::Request(request) => request,
+            Ask::Admit { queue, batch } => return self.admit(caller, &queue, batch).map(|_| DONE),
+            Ask::Submit(submission, contents) => return self.submit(caller, *submission, contents),
+        };
+        match request {
+            R::InitializeQueue { queue, changes, start } => {
+                self.initialize_queue(caller, &queue, &changes, start)
+            }
+            R::StartQueue { queue, changes, position, next } => {
+                self.start_queue(caller, &queue, &changes, position, next)
+            }
+            R::SetQueue { queue, changes } => self.set_queue(caller, &queue, &changes),
+            R::StopQueue { queue, how } => self.stop_queue(caller, &queue, how),
+            R::Requeue(requeue) => self.requeue(caller, &requeue),
+            R::Restart(restart) => self.restart(caller, &restart),
+            R::DeleteQueue { queue } => self.delete_queue(caller, &queue),
+            R::Merge { target, source } => self.merge(caller, &target, &source),
+            R::Autostart { node, enable } => self.autostart(caller, node.as_deref(), enable),
+            R::ShowQueues { pattern, jobs } => self.show_queues(caller, pattern.as_deref(), jobs),
+            R::SetEntry { entry, changes } => self.set_entry(caller, entry, &changes),
+            R::DeleteEntry { entry } => self.delete_entry(caller, entry),
+            R::AbortEntry { queue, entry } => self.abort_entry(caller, queue.as_deref(), entry),
+            R::ShowJobs(filter) => self.show_jobs(caller, &filter),
+            R::Wait { entry } => self.wait(caller, entry),
+            R::DefineForm(definition) => self.define_form(caller, &definition),
+            R::DeleteForm { form } => self.delete_form(caller, &form),
+            R::ShowForms { pattern } => self.show_forms(pattern.as_deref()),
+            R::DefineCharacteristic { name, number } => {
+                self.define_characteristic(caller, &name, number)
+            }
+            R::DeleteCharacteristic { name } => self.delete_characteristic(caller, &name),
+            R::ShowCharacteristics { pattern } => self.show_characteristics(pattern.as_deref()),
+            R::SetDevice { name, changes } => self.set_device(caller, &name, &changes),
+            R::DeleteDevice { name } => self.delete_device(caller, &name),
+            R::ShowDevices { pattern } => self.show_devices(pattern.as_deref()),
+            R::Watch { seen } if seen == self.generation => Ok(When::Changed),
+            R::Watch { .. } | R::ShowManager => Ok(When::Now(self.describe_manager())),
+            R::StopManager => {
+                caller.need_operator("stop the queue manager")?;
+                self.closing = true;
+                self.timers.insert((Instant::now() + LAST_CALL, Timer::Close));
+                self.reconsider_all();
+                Ok(When::Closed)
+            }
+        }
+    }
+
+    fn answer(&mut self, when: Result<When, Error>, responder: Responder) {
+        let notices = std::mem::take(&mut self.notices);
+        match when {
+            Err(error) => self.answers.push((responder, Err(error).into())),
+            Ok(When::Now(reply)) => {
+                self.answers.push((responder, Answer { result: Ok(reply), notices }));
+            }
+            Ok(When::Settled(queue)) => {
+                let deadline = Instant::now() + PATIENCE;
+                self.settling.push(Settling { queue, deadline, responder, notices });
+            }
+            Ok(When::Ended(entry)) => {
+                let waiters = self.waiters.entry(entry).or_default();
+                waiters.retain(|waiter| !waiter.is_closed());
+                waiters.push(responder);
+            }
+            Ok(When::Changed) => {
+                self.watchers.retain(|watcher| !watcher.is_closed());
+                if self.watchers.is_empty() {
+                    self.watched = self.generation;
+                }
+                self.watchers.push(responder);
+            }
+            Ok(When::Closed) => self.closers.push(responder),
+        }
+    }
+
+    fn answer_waiting(&mut self) {
+        for mut command in std::mem::take(&mut self.settling) {
+            let settled = self.is_settled(&command.queue);
+            if !settled && Instant::now() < command.deadline {
+                self.settling.push(command);
+                continue;
+            }
+            let mut result = Ok(Reply::Done);
+            if let Some(queue) = self.queues.get_mut(&command.queue) {
+                result = queue.refusal.take().map_or(result, Err);
+                command.notices.extend(queue.trouble.clone());
+            }
+            if !settled {
+                command.notices.push("the symbiont has not acted on this yet".into());
+            }
+            self.answers.push((command.responder, Answer { result, notices: command.notices }));
+        }
+        if self.watched != self.generation {
+            for watcher in std::mem::take(&mut self.watchers) {
+                self.answers.push((watcher, Ok(self.describe_manager()).into()));
+            }
+        }
+    }
+
+    /// Sends what has waited for the sync. Symbionts come first: a printer may be waiting.
+    fn release(&mut self) {
+        for (id, line) in self.lines.drain(..) {
+            if let Some(leash) = self.processes.get(&id).and_then(|process| process.leash.as_ref())
+            {
+                leash.send(line);
+            }
+        }
+        for (responder, answer) in self.answers.drain(..) {
+            let _ = responder.send(answer);
+        }
+    }
+
+    fn run_timers(&mut self) {
+        let now = Instant::now();
+        while self.timers.first().is_some_and(|(at, _)| *at <= now) {
+            match self.timers.pop_first() {
+                Some((_, Timer::Tend(queue))) => self.mark(&queue),
+                Some((_, Timer::Watch(id))) => self.watch(id),
+                _ => self.processes.values_mut().for_each(|process| process.leash = None),
+            }
+        }
+        if self.next_due.is_some_and(|due| due <= Timestamp::now())
+            && let Err(error) = self.release_due()
+        {
+            tracing::warn!("cannot release a job whose time has come: {error}");
+            self.next_due = Timestamp::now().checked_add(PATIENCE).ok();
+        }
+    }
+
+    /// How long to sleep if nothing happens. An idle manager has no deadline at all.
+    fn next_wake(&self) -> Option<Duration> {
+        let deadlines = self.settling.iter().map(|command| command.deadline);
+        let deadline = deadlines.chain(self.timers.first().map(|(at, _)| *at)).min();
+        let due = self.next_due.map(|due| {
+            let wait = Duration::try_from(Timestamp::now().duration_until(due));
+            wait.unwrap_or_default().min(CLOCK_CHECK)
+        });
+        deadline.map(|at| at.saturating_duration_since(Instant::now())).into_iter().chain(due).min()
+    }
+
+    /// Notes that something about `name` has changed.
+    fn mark(&mut self, name: &str) {
+        self.generation += 1;
+        if let Some(queue) = self.queues.get_mut(name)
+            && !std::mem::replace(&mut queue.marked, true)
+        {
+            self.marked.push_back(name.into());
+        }
+    }
+
+    fn new_id(&mut self) -> u64 {
+        self.last_id += 1;
+        self.last_id
+    }
+
+    fn add_slot(&mut self, name: &str, task: Option<Task>) -> StreamId {
+        let id = self.new_id();
+        self.slots.insert(id, Slot { queue: name.into(), stream: None, task });
+        self.queues.entry(name.into()).and_modify(|queue| queue.slots.push(id));
+        id
+    }
+
+    fn queue(&self, name: &str) -> Result<&Queue, Error> {
+        self.queues.get(&names::fold(name)).ok_or_else(|| no_such_queue(name))
+    }
+
+    fn queue_mut(&mut self, name: &str) -> Result<&mut Queue, Error> {
+        self.queues.get_mut(name).ok_or_else(|| no_such_queue(name))
+    }
+
+    fn slots_of<'a>(&'a self, queue: &'a Queue) -> impl Iterator<Item = (StreamId, &'a Slot)> {
+        queue.slots.iter().filter_map(|id| Some((*id, self.slots.get(id)?)))
+    }
+
+    fn tasks_of<'a>(&'a self, queue: &'a Queue) -> impl Iterator<Item = (StreamId, &'a Task)> {
+        self.slots_of(queue).filter_map(|(id, slot)| Some((id, slot.task.as_ref()?)))
+    }
+
+    fn task_mut(&mut self, id: StreamId) -> Option<&mut Task> {
+        self.slots.get_mut(&id)?.task.as_mut()
+    }
+}
+
+fn no_such_queue(name: &str) -> Error {
+    let message =
+        format!("there is no queue {}; `fanfold queue list` shows them", names::fold(name));
+    Error::new(ErrorKind::NoSuchQueue, message)
+}

@@ -1,0 +1,290 @@
+//! Describing queues and jobs, and saying what each waits for.
+
+use std::time::Instant;
+
+use fanfold_symbiont::Activity;
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
+use super::select::Fit;
+use super::state::{Phase, Queue, Task};
+use super::{Engine, When, names};
+use crate::limits::MAX_LISTED;
+use crate::store::{Head, JobRecord, Scope, Stage};
+use crate::{
+    Caller, Error, FileInfo, JobFilter, JobInfo, JobResult, JobState, ManagerInfo, QueueInfo,
+    QueueKind, QueueState, Reply, Rights,
+};
+
+/// The most queues that a job's reason names.
+const REASONS: usize = 3;
+
+impl Engine {
+    pub(super) fn describe_manager(&self) -> Reply {
+        let (node, autostart) = (self.node.name.clone(), self.node.autostart);
+        Reply::Manager(ManagerInfo {
+            node,
+            pid: std::process::id(),
+            autostart,
+            generation: self.generation,
+        })
+    }
+
+    pub(super) fn show_queues(
+        &mut self,
+        caller: &Caller,
+        pattern: Option<&str>,
+        jobs: bool,
+    ) -> Result<When, Error> {
+        let mut room = if jobs { MAX_LISTED } else { 0 };
+        let mut queues = Vec::new();
+        for queue in names::select(&self.queues, pattern, |name| self.queue(name))? {
+            let visible = |job: &Head| self.has_right(caller, Rights::READ, job.owner, job.queue);
+            let entries = self.store.entries(Scope::Queue(queue.name()), room, visible)?;
+            room -= entries.len();
+            let (state, reason) = self.state(queue);
+            let record = &queue.record;
+            let mut streams = self.slots_of(queue).filter_map(|(_, slot)| slot.stream.as_ref());
+            queues.push(QueueInfo {
+                name: record.name.clone(),
+                state,
+                reason,
+                node: record.executes().then(|| self.node.name.clone()),
+                device: (record.executes() && !record.is_batch()).then(|| record.device().into()),
+                stock: self.stock(&record.settings.form_mounted).into(),
+                symbiont_pid: streams.find_map(|stream| self.processes.get(&stream.process)?.pid),
+                settings: record.settings.clone(),
+                job_count: self.store.count(&record.name)?,
+                jobs: self.describe_all(&entries)?,
+            });
+        }
+        self.notice_cut(jobs && room == 0);
+        Ok(When::Now(Reply::Queues(queues)))
+    }
+
+    pub(super) fn show_jobs(&mut self, caller: &Caller, filter: &JobFilter) -> Result<When, Error> {
+        let queue = filter.queue.as_deref().map(names::fold);
+        if let Some(queue) = queue.as_ref().filter(|_| !filter.history) {
+            self.queue(queue)?;
+        }
+        super::configure::check_text("the name", filter.name.as_deref().unwrap_or_default())?;
+        let identity = caller.identity();
+        let keep = |job: &Head| {
+            queue.as_ref().is_none_or(|queue| queue == job.queue)
+                && (!filter.mine || job.owner == identity)
+                && filter.user.as_ref().is_none_or(|user| user.eq_ignore_ascii_case(job.user))
+                && filter.name.as_ref().is_none_or(|name| names::matches(name, job.name))
+                && self.has_right(caller, Rights::READ, job.owner, job.queue)
+        };
+        let mut jobs = Vec::new();
+        for &entry in filter.entries.iter().take(MAX_LISTED) {
+            let job = self.job_for(caller, Rights::READ, entry)?;
+            if keep(&Head {
+                queue: job.place(),
+                owner: &job.owner,
+                user: &job.job.user,
+                name: &job.job.name,
+            }) {
+                jobs.push(self.describe(&job));
+            }
+        }
+        if filter.entries.is_empty() {
+            let scope = if filter.history {
+                Scope::Ended(filter.above)
+            } else {
+                Scope::Queued(filter.above)
+            };
+            jobs = self.describe_all(&self.store.entries(scope, MAX_LISTED, keep)?)?;
+        }
+        self.notice_cut(jobs.len() == MAX_LISTED);
+        Ok(When::Now(Reply::Jobs(jobs)))
+    }
+
+    fn notice_cut(&mut self, cut: bool) {
+        if cut {
+            self.notices
+                .push(format!("a listing holds {MAX_LISTED} jobs; `fanfold job list` shows all"));
+        }
+    }
+
+    fn describe_all(&self, entries: &[u64]) -> Result<Vec<JobInfo>, Error> {
+        entries.iter().map(|entry| Ok(self.describe(&self.job(*entry)?))).collect()
+    }
+
+    fn state(&self, queue: &Queue) -> (QueueState, Option<String>) {
+        let record = &queue.record;
+        let tasks: Vec<&Task> = self.tasks_of(queue).map(|(_, task)| task).collect();
+        let statuses =
+            || tasks.iter().filter(|task| task.is_live()).map(|task| &task.record.progress.status);
+        let doing = |activity| statuses().any(|status| status.activity == activity);
+        let all_paused = statuses().all(|status| status.activity == Activity::Paused);
+        let opening = |phase| phase == Phase::Waiting || phase == Phase::Starting;
+        let starting = self
+            .slots_of(queue)
+            .any(|(_, slot)| slot.stream.as_ref().is_some_and(|it| opening(it.phase)));
+        let active = self.is_active(record);
+        let state = match () {
+            () if !active && tasks.is_empty() => QueueState::Stopped,
+            () if !record.started => QueueState::Stopping,
+            () if doing(Activity::Aligning) => QueueState::Aligning,
+            () if all_paused && (record.paused || doing(Activity::Paused)) => QueueState::Paused,
+            () if record.paused => QueueState::Pausing,
+            () if queue.trouble.is_some() || doing(Activity::Stalled) => QueueState::Stalled,
+            () if record.stopping || !active => QueueState::Stopping,
+            () if starting => QueueState::Starting,
+            () if tasks.is_empty() => QueueState::Idle,
+            () if tasks.len() < record.capacity() => QueueState::Available,
+            () => QueueState::Busy,
+        };
+        let reason = (queue.trouble.clone().filter(|_| record.started))
+            .or_else(|| record.reason.clone())
+            .or_else(|| statuses().find_map(|status| status.reason.clone()))
+            .or_else(|| (record.started && !active).then(|| "autostart is not enabled".into()));
+        (state, reason)
+    }
+
+    pub(super) fn describe(&self, job: &JobRecord) -> JobInfo {
+        let status = &job.progress.status;
+        let queue = self.queues.get(job.place());
+        let prints = queue.is_some_and(|it| {
+            matches!(it.record.settings.kind, QueueKind::Printer | QueueKind::Terminal)
+        });
+        let ending = || {
+            let result = job.result.filter(|result| *result != JobResult::Completed);
+            job.reason.clone().or(result
+                .map(|result| format!("it was {result}"))
+                .filter(|_| job.result != Some(JobResult::Failed)))
+        };
+        let (state, reason) = match (job.stage, job.result) {
+            (Stage::Waiting, _) if job.is_pending() => {
+                (JobState::Pending, queue.map(|it| self.awaited(job, it)))
+            }
+            (Stage::Waiting, _) => (JobState::Holding, Some(held(job))),
+            (Stage::Running, _) => {
+                let state = if prints { JobState::Printing } else { JobState::Executing };
+                (state, queue.and_then(|queue| self.running_reason(job, queue)))
+            }
+            (Stage::Retained, _) => (JobState::Retained, ending()),
+            (Stage::Ended, Some(JobResult::Completed)) => (JobState::Completed, ending()),
+            (Stage::Ended, Some(JobResult::Failed)) => (JobState::Failed, ending()),
+            (Stage::Ended, _) => (JobState::Aborted, ending()),
+        };
+        let retry = queue
+            .filter(|it| job.stage == Stage::Running && it.trouble.is_some())
+            .and_then(|it| it.retry_at);
+        let retry = retry.and_then(|at| {
+            Timestamp::now().checked_add(at.checked_duration_since(Instant::now())?).ok()
+        });
+        let files = job.job.files.iter().zip(&job.sizes);
+        JobInfo {
+            entry: job.entry,
+            name: job.job.name.clone(),
+            user: job.job.user.clone(),
+            host: job.host.clone(),
+            queue: job.place().into(),
+            state,
+            reason,
+            since: status.since,
+            retry_at: status.retry_at.or(retry),
+            result: job.result,
+            exit_status: job.exit_status,
+            file: status.file,
+            next_page: status.next_page.max(1),
+            pages_sent: status.pages_sent,
+            pages_confirmed: status.pages_confirmed,
+            pages_assumed: status.pages_assumed,
+            checkpointed: job.progress.checkpoint.is_some(),
+            restart_value: job
+                .progress
+                .checkpoint
+                .as_ref()
+                .filter(|_| job.runs_as.is_some())
+                .and_then(|it| it.as_str())
+                .map(Into::into),
+            bytes: job.sizes.iter().map(|size| size.bytes).sum(),
+            blocks: job.size.blocks(),
+            lines: job.size.lines,
+            pages: job.size.pages,
+            submitted: job.job.submitted.unwrap_or_default(),
+            started: job.started,
+            finished: job.finished,
+            note: job.job.note.clone(),
+            parameters: job.job.parameters.clone(),
+            job_count: job.job.job_count,
+            notices: job.progress.notices.clone(),
+            settings: job.settings.clone(),
+            files: files
+                .map(|(file, size)| FileInfo {
+                    name: file.name.clone(),
+                    bytes: size.bytes,
+                    options: file.options.clone(),
+                })
+                .collect(),
+        }
+    }
+
+    fn running_reason(&self, job: &JobRecord, queue: &Queue) -> Option<String> {
+        let own = job.progress.status.reason.clone();
+        match self.state(queue) {
+            _ if job.fate.is_some() => Some("it is being stopped".into()),
+            (QueueState::Paused, reason) => {
+                reason.or(Some(format!("queue {} is paused", queue.name())))
+            }
+            _ => queue.trouble.clone().or(own),
+        }
+    }
+
+    /// Why a queue that is there takes no job at all just now.
+    fn halted(&self, queue: &Queue) -> Option<String> {
+        let record = &queue.record;
+        let state = match () {
+            () if !record.started => "is stopped",
+            () if !self.is_active(record) => "waits for autostart",
+            () if record.paused => "is paused",
+            () if record.stopping => "is stopping",
+            () if record.executes() && record.capacity() == 0 => "has a job limit of 0",
+            () => {
+                return queue
+                    .trouble
+                    .as_ref()
+                    .map(|why| format!("queue {} is stalled: {why}", record.name));
+            }
+        };
+        Some(format!("queue {} {state}", record.name))
+    }
+
+    /// What a pending job waits for.
+    fn awaited(&self, job: &JobRecord, source: &Queue) -> String {
+        if let Some(why) = self.halted(source).filter(|_| !source.record.executes()) {
+            return why;
+        }
+        let mut reasons = Vec::new();
+        for target in self.targets(&source.record) {
+            let lack = match self.fit(target, &job.settings, job.size) {
+                Fit::No(lack) => Some(format!("queue {} {lack}", target.name())),
+                _ => None,
+            };
+            match (self.halted(target), lack) {
+                (None, None) => return format!("it waits its turn on {}", target.name()),
+                _ if reasons.len() >= REASONS => {}
+                (halted, lack) => reasons.extend(halted.into_iter().chain(lack)),
+            }
+        }
+        if reasons.is_empty() {
+            format!("queue {} feeds no queue", source.name())
+        } else {
+            reasons.join("; ")
+        }
+    }
+}
+
+fn held(job: &JobRecord) -> String {
+    let until = match job.settings.after.filter(|_| !job.settings.hold) {
+        Some(time) => {
+            time.to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%d %H:%M:%S").to_string()
+        }
+        None => "it is released".into(),
+    };
+    let why = job.reason.as_ref().map(|why| format!(": {why}")).unwrap_or_default();
+    format!("held until {until}{why}")
+}

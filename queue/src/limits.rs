@@ -1,0 +1,16 @@
+//! The manager's limits. Past one of them a request is refused, and nothing else is harmed.
+
+/// The most bytes in a request, apart from the contents of files.
+pub const MAX_REQUEST: usize = 1 << 20;
+/// The most bytes in a job's files, unless the manager is told otherwise.
+pub const MAX_JOB_BYTES: u64 = 4 << 30;
+/// The most connections of one user at a time.
+pub const MAX_USER_CONNECTIONS: usize = 256;
+/// The most connections at a time of all users but operators, who can thus always get in.
+pub const MAX_CONNECTIONS: usize = 1024;
+/// The most characters in the name of a queue, form, stock, characteristic or device.
+pub const MAX_NAME: usize = 31;
+/// The most jobs in one listing.
+pub const MAX_LISTED: usize = 5000;
+/// How many ended jobs stay on record.
+pub const MAX_HISTORY: u64 = 100_000;

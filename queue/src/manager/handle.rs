@@ -1,0 +1,62 @@
+//! The way in to the engine.
+
+use std::sync::mpsc;
+
+use tokio::sync::oneshot;
+
+use crate::engine::{Ask, Event};
+use crate::store::Spool;
+use crate::wire::Answer;
+use crate::{Caller, Error, ErrorKind, JobInfo, Reply, Request, Submission, Upload};
+
+/// Makes requests of a manager in this process, on anybody's behalf.
+#[derive(Clone, Debug)]
+pub struct Handle {
+    events: mpsc::Sender<Event>,
+    spool: Spool,
+    max_job_bytes: u64,
+}
+
+impl Handle {
+    pub(super) fn new(events: mpsc::Sender<Event>, spool: Spool, max_job_bytes: u64) -> Self {
+        Self { events, spool, max_job_bytes }
+    }
+
+    /// Makes a request with `caller`'s rights. What it changed is durable when this returns.
+    pub async fn call(&self, caller: &Caller, request: Request) -> Result<Reply, Error> {
+        self.ask(caller, Ask::Request(request)).await.result
+    }
+
+    /// Tells whether `queue` would now take a print job from `caller`, before any file is sent.
+    pub async fn admit(&self, caller: &Caller, queue: &str) -> Result<(), Error> {
+        self.ask(caller, Ask::Admit { queue: queue.into(), batch: false }).await.result.map(drop)
+    }
+
+    /// A place to put the files of a job.
+    pub fn upload(&self) -> Upload {
+        self.spool.upload(self.max_job_bytes)
+    }
+
+    /// Submits a job, with one ended file in `upload` for each of its files. It is durable when
+    /// this returns.
+    pub async fn submit(
+        &self,
+        caller: &Caller,
+        submission: Submission,
+        upload: Upload,
+    ) -> Result<JobInfo, Error> {
+        match self.ask(caller, Ask::Submit(Box::new(submission), upload.finish())).await.result? {
+            Reply::Job(job) => Ok(*job),
+            _ => Err(Error::other("the job was not described")),
+        }
+    }
+
+    pub(super) async fn ask(&self, caller: &Caller, ask: Ask) -> Answer {
+        let (responder, answer) = oneshot::channel();
+        // If the engine has ended, the responder is dropped here.
+        let _ = self.events.send(Event::Asked(Box::new((caller.clone(), ask)), responder));
+        answer.await.unwrap_or_else(|_| {
+            Err(Error::new(ErrorKind::NoManager, "the queue manager has stopped")).into()
+        })
+    }
+}

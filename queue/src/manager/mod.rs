@@ -1,0 +1,135 @@
+//! The running manager: its lock, its socket, its symbionts' pipes, and the engine's thread.
+//!
+//! All waiting for the outside is done here, by tasks. The engine has a thread of its own, where
+//! it waits for nothing but the disk.
+
+mod handle;
+mod lock;
+pub(crate) mod process;
+mod socket;
+
+use std::fs::{self, File, Permissions};
+use std::io;
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+use fanfold_symbiont::protocol::ANSWER_TIME;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use tokio::net::UnixListener;
+use tokio::sync::oneshot;
+
+pub use handle::Handle;
+use process::Spawner;
+
+use crate::caller::find_group;
+use crate::engine::Engine;
+use crate::limits::MAX_JOB_BYTES;
+use crate::store::Store;
+use crate::{Error, Home};
+
+/// How a manager runs.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ManagerOptions {
+    /// The `fanfold` command, which has the built-in symbionts. By default, this program.
+    pub program: PathBuf,
+    /// Set the old state aside, and start with none.
+    pub new_version: bool,
+    /// This node's name. By default the one that it last had, and at first the host's.
+    pub node: Option<String>,
+    /// A group whose members are operators, beside root and the manager's own user.
+    pub operators: Option<String>,
+    /// The most bytes in a job's files.
+    pub max_job_bytes: u64,
+    /// A symbiont that owes an answer for this long is hung.
+    pub answer_time: Duration,
+}
+
+impl Default for ManagerOptions {
+    fn default() -> Self {
+        Self {
+            // This still runs after an upgrade has replaced the file.
+            program: "/proc/self/exe".into(),
+            new_version: false,
+            node: None,
+            operators: None,
+            max_job_bytes: MAX_JOB_BYTES,
+            answer_time: ANSWER_TIME,
+        }
+    }
+}
+
+/// A queue manager.
+pub struct Manager {
+    home: Home,
+    lock: File,
+    listener: UnixListener,
+    operators: Option<u32>,
+    handle: Handle,
+    ended: oneshot::Receiver<Result<(), Error>>,
+}
+
+impl Manager {
+    /// Locks `home`, brings its queues back to their states, and listens. It must be called within
+    /// a Tokio runtime, and blocks while an earlier manager's symbionts are still stopping.
+    pub fn open(home: &Home, options: ManagerOptions) -> Result<Self, Error> {
+        let failed = |cause: io::Error| {
+            Error::other(format!("cannot use {}: {cause}", home.path().display()))
+        };
+        let operators = options.operators.as_deref().map(find_group).transpose()?;
+        for folder in [home.libraries(), home.symbionts()] {
+            fs::create_dir_all(folder).map_err(failed)?;
+        }
+        let (lock, symbionts_lock) = lock::take(home)?;
+        // Each printer and each client takes a descriptor.
+        if let Ok((_, most)) = getrlimit(Resource::RLIMIT_NOFILE) {
+            let _ = setrlimit(Resource::RLIMIT_NOFILE, most.min(1 << 16), most);
+        }
+        if options.new_version
+            && let Some(aside) = Store::set_aside(home.path())?
+        {
+            tracing::warn!("the old queues and jobs are now in {}", aside.display());
+        }
+        let store = Store::open(home.path())?;
+        let (events, inbox) = mpsc::channel();
+        let handle = Handle::new(events.clone(), store.spool().clone(), options.max_job_bytes);
+        let spawner = Spawner {
+            runtime: tokio::runtime::Handle::try_current().map_err(Error::other)?,
+            events,
+            own_program: options.program.clone(),
+            home: home.path().into(),
+            lock: Arc::new(symbionts_lock),
+        };
+        let engine = Engine::recover(home.clone(), store, spawner, &options)?;
+
+        let _ = fs::remove_file(home.socket());
+        let listener = home.at_socket(UnixListener::bind).map_err(failed)?;
+        // Anybody may call. What they may do follows from who the kernel says they are.
+        fs::set_permissions(home.socket(), Permissions::from_mode(0o666)).map_err(failed)?;
+
+        let (end, ended) = oneshot::channel();
+        let thread = std::thread::Builder::new().name("engine".into());
+        thread.spawn(move || end.send(engine.run(&inbox))).map_err(failed)?;
+        Ok(Self { home: home.clone(), lock, listener, operators, handle, ended })
+    }
+
+    /// A way in for other tasks of this process.
+    pub fn handle(&self) -> Handle {
+        self.handle.clone()
+    }
+
+    /// Serves until it is told to stop, and its symbionts have.
+    pub async fn run(self) -> Result<(), Error> {
+        let mut server = socket::Server::new(self.handle, self.operators);
+        let result = tokio::select! {
+            result = self.ended => result,
+            never = server.serve(&self.listener) => match never {},
+        };
+        let _ = fs::remove_file(self.home.socket());
+        drop((self.listener, self.lock));
+        server.finish().await;
+        result.unwrap_or_else(|_| Err(Error::other("the queue manager failed")))
+    }
+}

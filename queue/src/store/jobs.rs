@@ -1,0 +1,288 @@
+//! Jobs in the database. Whatever runs once for each job goes by an index.
+
+use std::collections::HashSet;
+use std::ops::ControlFlow;
+
+use jiff::Timestamp;
+use rusqlite::{Connection, OptionalExtension, Row, params};
+
+use super::spool::Content;
+use super::{Change, Contents, JobRecord, Loan, Progress, Stage, Store, Terms, from_json, to_json};
+use crate::Error;
+use crate::limits::MAX_HISTORY;
+
+/// A pending job's place in line: its rank, then its entry.
+pub(crate) type Key = (i64, u64);
+
+/// Which jobs to go through, and in what order.
+pub(crate) enum Scope<'a> {
+    /// Those in this queue: running, pending, holding, retained.
+    Queue(&'a str),
+    /// Those in any queue, by entry, above this one.
+    Queued(u64),
+    /// Those that have left their queues, by entry, above this one.
+    Ended(u64),
+}
+
+/// What can be known of a job without reading its record.
+pub(crate) struct Head<'a> {
+    pub queue: &'a str,
+    pub owner: &'a str,
+    pub user: &'a str,
+    pub name: &'a str,
+}
+
+fn text<'a>(row: &'a Row, column: usize) -> Result<&'a str, Error> {
+    row.get_ref(column)?.as_str().map_err(Error::other)
+}
+
+fn entry(row: &Row) -> rusqlite::Result<u64> {
+    row.get(0).map(i64::cast_unsigned)
+}
+
+fn read_job(database: &Connection, entry: u64) -> Result<Option<JobRecord>, Error> {
+    let mut query = database.prepare_cached(
+        "SELECT jobs.record, progress.record FROM jobs LEFT JOIN progress USING (entry)
+             WHERE entry = ?1",
+    )?;
+    let mut rows = query.query([entry.cast_signed()])?;
+    let Some(row) = rows.next()? else { return Ok(None) };
+    let progress = row.get::<_, Option<String>>(1)?.map(|text| from_json(&text)).transpose()?;
+    Ok(Some(JobRecord {
+        entry,
+        progress: progress.unwrap_or_default(),
+        ..from_json(text(row, 0)?)?
+    }))
+}
+
+impl Store {
+    pub fn job(&self, entry: u64) -> Result<Option<JobRecord>, Error> {
+        read_job(&self.database, entry)
+    }
+
+    /// The first `most` entries in `scope` that `keep` wants.
+    pub fn entries(
+        &self,
+        scope: Scope,
+        most: usize,
+        keep: impl Fn(&Head) -> bool,
+    ) -> Result<Vec<u64>, Error> {
+        let (clause, value): (_, rusqlite::types::Value) = match scope {
+            Scope::Queue(name) => {
+                ("ended IS NULL AND queue = ?1 ORDER BY state, rank, entry", name.to_owned().into())
+            }
+            // The plus keeps the search on the index, away from all the ended jobs.
+            Scope::Queued(above) => (
+                "ended IS NULL AND queue > '' AND +entry > ?1 ORDER BY +entry",
+                above.cast_signed().into(),
+            ),
+            Scope::Ended(above) => {
+                ("state = 4 AND entry > ?1 ORDER BY entry", above.cast_signed().into())
+            }
+        };
+        let sql = format!("SELECT entry, queue, owner, user, name FROM jobs WHERE {clause}");
+        let mut query = self.database.prepare_cached(&sql)?;
+        let mut rows = query.query([value])?;
+        let mut entries = Vec::new();
+        while entries.len() < most
+            && let Some(row) = rows.next()?
+        {
+            let (queue, owner) = (text(row, 1)?, text(row, 2)?);
+            if keep(&Head { queue, owner, user: text(row, 3)?, name: text(row, 4)? }) {
+                entries.push(entry(row)?);
+            }
+        }
+        Ok(entries)
+    }
+
+    pub fn count(&self, queue: &str) -> Result<u64, Error> {
+        let sql = "SELECT count(*) FROM jobs WHERE ended IS NULL AND queue = ?1";
+        Ok(self.database.prepare_cached(sql)?.query_row([queue], entry)?)
+    }
+
+    pub fn running(&self, queue: &str) -> Result<Vec<u64>, Error> {
+        self.in_states(queue, 0, 0)
+    }
+
+    /// The pending and holding jobs of `queue`.
+    pub fn waiting(&self, queue: &str) -> Result<Vec<u64>, Error> {
+        self.in_states(queue, 1, 2)
+    }
+
+    fn in_states(&self, queue: &str, first: u8, last: u8) -> Result<Vec<u64>, Error> {
+        let mut query = self.database.prepare_cached(
+            "SELECT entry FROM jobs WHERE ended IS NULL AND queue = ?1 AND state BETWEEN ?2 AND ?3",
+        )?;
+        Ok(query.query_map((queue, first, last), entry)?.collect::<Result<_, _>>()?)
+    }
+
+    /// Shows `visit` the pending jobs of `queue` in order, from `from` on, until it breaks.
+    pub fn pending(
+        &self,
+        queue: &str,
+        from: Key,
+        mut visit: impl FnMut(Key, &Terms) -> ControlFlow<()>,
+    ) -> Result<(), Error> {
+        // SQLite would take `(rank, entry) >= (?, ?)` as a search on the rank alone.
+        for clause in [
+            "rank = ?2 AND entry >= ?3 ORDER BY entry",
+            "rank > ?2 AND ?3 = ?3 ORDER BY rank, entry",
+        ] {
+            let mut query = self.database.prepare_cached(&format!(
+                "SELECT entry, rank, record FROM jobs INDEXED BY jobs_in_order
+                 WHERE ended IS NULL AND queue = ?1 AND state = 1 AND {clause}"
+            ))?;
+            let mut rows = query.query((queue, from.0, from.1.cast_signed()))?;
+            while let Some(row) = rows.next()? {
+                if visit((row.get(1)?, entry(row)?), &from_json(text(row, 2)?)?).is_break() {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The first job still in a queue whose terms pass `test`.
+    pub fn find_queued(&self, test: impl Fn(&Terms) -> bool) -> Result<Option<u64>, Error> {
+        let sql = "SELECT entry, record FROM jobs INDEXED BY jobs_in_order WHERE ended IS NULL";
+        let mut query = self.database.prepare(sql)?;
+        let mut rows = query.query([])?;
+        while let Some(row) = rows.next()? {
+            if test(&from_json(text(row, 1)?)?) {
+                return Ok(Some(entry(row)?));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The job whose time comes first, and that time.
+    pub fn first_due(&self) -> Result<Option<(u64, Timestamp)>, Error> {
+        let sql = "SELECT entry, due FROM jobs WHERE due IS NOT NULL ORDER BY due LIMIT 1";
+        let mut query = self.database.prepare_cached(sql)?;
+        let first = query.query_row([], |row| Ok((entry(row)?, row.get(1)?))).optional()?;
+        Ok(first.map(|(entry, due)| {
+            (entry, Timestamp::from_millisecond(due).unwrap_or(Timestamp::MAX))
+        }))
+    }
+
+    pub fn keyed(&self, owner: &str, key: &str) -> Result<Option<u64>, Error> {
+        let sql = "SELECT entry FROM jobs WHERE owner = ?1 AND key = ?2";
+        Ok(self.database.prepare_cached(sql)?.query_row([owner, key], entry).optional()?)
+    }
+
+    /// Stores a new job and gives it its entry. A submission never eats into the reserve.
+    pub fn add_job(&mut self, job: &mut JobRecord, contents: Contents) -> Result<(), Error> {
+        self.spool.make_reserve()?;
+        self.transact(|change| {
+            job.entry = change.write_job(None, job)?;
+            let mut insert =
+                change.database.prepare_cached("INSERT INTO files VALUES (?1, ?2, ?3, ?4)")?;
+            for (number, content) in (0i64..).zip(&contents.files) {
+                let (name, bytes) = match content {
+                    Content::Bytes(bytes) => (None, Some(bytes)),
+                    Content::Spooled(name) => (Some(name), None),
+                };
+                insert.execute((job.entry.cast_signed(), number, name, bytes))?;
+            }
+            Ok(())
+        })?;
+        contents.keep();
+        Ok(())
+    }
+
+    /// Paths to a job's files, for a symbiont to read.
+    pub fn lend(&self, entry: u64) -> Result<Loan, Error> {
+        let sql = "SELECT name, bytes FROM files WHERE entry = ?1 ORDER BY number";
+        let mut query = self.database.prepare_cached(sql)?;
+        let mut rows = query.query([entry.cast_signed()])?;
+        let mut loan = Loan::default();
+        while let Some(row) = rows.next()? {
+            let content = match row.get(0)? {
+                Some(name) => Content::Spooled(name),
+                None => Content::Bytes(row.get(1)?),
+            };
+            self.spool.lend(&content, &mut loan)?;
+        }
+        Ok(loan)
+    }
+
+    pub(super) fn spooled_names(&self) -> Result<HashSet<String>, Error> {
+        let mut query = self.database.prepare("SELECT name FROM files WHERE name IS NOT NULL")?;
+        Ok(query.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?)
+    }
+}
+
+impl Change<'_> {
+    /// Stores a job and its progress. One that has ended loses its files.
+    pub fn put_job(&mut self, job: &JobRecord) -> Result<(), Error> {
+        self.write_job(Some(job.entry), job)?;
+        self.put_progress(job.entry, &job.progress)?;
+        if job.stage != Stage::Ended {
+            return Ok(());
+        }
+        let mut delete =
+            self.database.prepare_cached("DELETE FROM files WHERE entry = ?1 RETURNING name")?;
+        for name in delete.query_map([job.entry.cast_signed()], |row| row.get(0))? {
+            self.spent.extend::<Option<String>>(name?);
+        }
+        let forget =
+            "DELETE FROM jobs WHERE ended <= (SELECT ended FROM jobs WHERE entry = ?1) - ?2";
+        let values = [job.entry.cast_signed(), MAX_HISTORY.cast_signed()];
+        self.database.prepare_cached(forget)?.execute(values)?;
+        Ok(())
+    }
+
+    /// Rewrites each of these jobs, one at a time so that memory does not grow with their number.
+    pub fn edit_jobs(
+        &mut self,
+        entries: &[u64],
+        edit: impl Fn(&mut JobRecord),
+    ) -> Result<(), Error> {
+        for &entry in entries {
+            if let Some(mut job) = read_job(self.database, entry)? {
+                edit(&mut job);
+                self.put_job(&job)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn put_progress(&mut self, entry: u64, progress: &Progress) -> Result<(), Error> {
+        let sql =
+            "INSERT INTO progress VALUES (?1, ?2) ON CONFLICT (entry) DO UPDATE SET record = ?2";
+        self.database.prepare_cached(sql)?.execute((entry.cast_signed(), to_json(progress)?))?;
+        Ok(())
+    }
+
+    fn write_job(&mut self, entry: Option<u64>, job: &JobRecord) -> Result<u64, Error> {
+        let state = match job.stage {
+            Stage::Running => 0,
+            Stage::Waiting if job.is_pending() => 1,
+            Stage::Waiting => 2,
+            Stage::Retained => 3,
+            Stage::Ended => 4,
+        };
+        let due = job.settings.after.filter(|_| state == 2 && !job.settings.hold);
+        let mut write = self.database.prepare_cached(
+            "INSERT INTO jobs VALUES (?1, ?2, ?3, ?4, ?5, NULL, ?6, ?7, ?8, ?9, ?10)
+             ON CONFLICT (entry) DO UPDATE SET
+                 queue = ?2, state = ?3, rank = ?4, due = ?5, name = ?8, record = ?10,
+                 ended = CASE WHEN ?3 = 4 THEN
+                     (SELECT coalesce(max(ended), 0) + 1 FROM jobs WHERE ended IS NOT NULL) END",
+        )?;
+        write.execute(params![
+            entry.map(u64::cast_signed),
+            job.place(),
+            state,
+            job.rank,
+            // Rounded up, so that the job is never early.
+            due.map(|due| due.as_millisecond() + 1),
+            job.owner,
+            job.job.user,
+            job.job.name,
+            job.key,
+            to_json(job)?,
+        ])?;
+        Ok(entry.unwrap_or(self.database.last_insert_rowid().cast_unsigned()))
+    }
+}

@@ -1,0 +1,185 @@
+//! The records in the database. Their JSON is a stored format: fields may be added, with defaults.
+
+use fanfold_symbiont::{FormChanges, Job, Position, Status};
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::Named;
+use crate::{Characteristic, DeviceInfo, FormInfo, JobResult, JobSettings, QueueSettings};
+
+macro_rules! named {
+    ($($type:ty: $table:literal by $($field:ident).+;)+) => {$(
+        impl Named for $type {
+            const TABLE: &str = $table;
+
+            fn name(&self) -> &str {
+                &self.$($field).+
+            }
+        }
+    )+};
+}
+
+named! {
+    Node: "nodes" by name;
+    QueueRecord: "queues" by name;
+    FormInfo: "forms" by form.name;
+    Characteristic: "characteristics" by name;
+    DeviceInfo: "devices" by name;
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Node {
+    pub name: String,
+    pub autostart: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct QueueRecord {
+    pub name: String,
+    pub settings: QueueSettings,
+    /// The numbers of the owner and the group, as they were when those were named.
+    pub uid: Option<u32>,
+    pub gid: Option<u32>,
+    pub started: bool,
+    /// Only while started.
+    pub paused: bool,
+    /// Only while started: it stops when it has no job.
+    pub stopping: bool,
+    /// The paper may not be at top of form, so the next stream begins with a form feed.
+    pub feed_owed: bool,
+    /// Why it paused or stopped by itself.
+    pub reason: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Stage {
+    /// Pending or holding, as its settings say.
+    #[default]
+    Waiting,
+    Running,
+    Retained,
+    Ended,
+}
+
+/// What has been ordered for a running job. It is carried out when the task has stopped.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Fate {
+    Abort,
+    Delete,
+    /// It stays the queue's current job, and starts again here.
+    Again(Position),
+    Requeue(Return),
+}
+
+/// How a running job goes back to waiting.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Return {
+    pub to: Option<String>,
+    pub hold: bool,
+    pub priority: Option<u8>,
+    pub position: Option<Position>,
+}
+
+/// The size of one copy of a file, or of all copies of a job.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Size {
+    pub bytes: u64,
+    pub lines: u64,
+    pub pages: u64,
+}
+
+impl Size {
+    pub fn blocks(self) -> u64 {
+        self.bytes.div_ceil(512)
+    }
+}
+
+/// The part of a [`JobRecord`] that decides which queue can take the job.
+#[derive(Deserialize)]
+pub(crate) struct Terms {
+    pub settings: JobSettings,
+    pub size: Size,
+}
+
+/// How far a job has come.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Progress {
+    /// The symbiont's, and opaque here.
+    pub checkpoint: Option<Value>,
+    /// Where to start, reckoned from `checkpoint`. A new checkpoint makes it void.
+    pub position: Option<Position>,
+    pub status: Status,
+    pub notices: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct JobRecord {
+    #[serde(skip)]
+    pub entry: u64,
+    #[serde(skip)]
+    pub progress: Progress,
+    pub stage: Stage,
+    /// The queue that it was sent to, and would wait in again.
+    pub queue: String,
+    /// The execution queue that runs it or ended it.
+    pub executor: Option<String>,
+    /// Lower goes first, and then the lower entry.
+    pub rank: i64,
+    /// Whose it is: see `Caller::identity`.
+    pub owner: String,
+    /// The user and group that a batch job runs as. Other jobs have none.
+    pub runs_as: Option<(u32, u32)>,
+    pub host: Option<String>,
+    pub key: Option<String>,
+    /// As it was submitted, with no paths.
+    pub job: Job,
+    /// While it runs: `job` with the form and defaults that it started with.
+    pub dressed: Option<Job>,
+    pub form_changes: FormChanges,
+    pub settings: JobSettings,
+    /// One for each file.
+    pub sizes: Vec<Size>,
+    pub size: Size,
+    pub fate: Option<Fate>,
+    /// Why its symbiont put it off, or why it failed.
+    pub reason: Option<String>,
+    pub result: Option<JobResult>,
+    pub exit_status: Option<u8>,
+    pub started: Option<Timestamp>,
+    pub finished: Option<Timestamp>,
+}
+
+impl JobRecord {
+    /// The queue that lists it.
+    pub fn place(&self) -> &str {
+        self.executor.as_deref().unwrap_or(&self.queue)
+    }
+
+    pub fn is_pending(&self) -> bool {
+        self.stage == Stage::Waiting && !self.settings.hold && self.settings.after.is_none()
+    }
+
+    pub fn may_restart(&self) -> bool {
+        self.settings.restart.unwrap_or(self.runs_as.is_none())
+    }
+
+    /// Works out `size` from the files and their copies.
+    pub fn measure(&mut self) {
+        self.size = Size::default();
+        for (file, size) in self.job.files.iter().zip(&self.sizes) {
+            let copies = u64::from(file.options.copies) * u64::from(self.job.job_count);
+            self.size.bytes += size.bytes * copies;
+            self.size.lines += size.lines * copies;
+            self.size.pages += size.pages * copies;
+        }
+    }
+}

@@ -1,0 +1,272 @@
+//! The contents of jobs' files.
+//!
+//! A small job's bytes go into the database with the job, so that one sync makes both durable.
+//! Larger files are written to the spool folder and synced before the job is stored.
+
+use std::collections::HashSet;
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use fanfold_symbiont::Records;
+use jiff::Timestamp;
+use nix::fcntl::posix_fallocate;
+
+use super::{Size, disk_error};
+use crate::{Error, ErrorKind};
+
+/// The most bytes of one job that are kept in the database.
+const SMALL_JOB: u64 = 64 * 1024;
+/// An upload is written out in pieces of about this size.
+const PIECE: usize = 256 * 1024;
+/// Disk space that is held back from submissions, for the checkpoints and endings of running jobs.
+const RESERVE: i64 = 4 << 20;
+/// What a page and a counted record are taken to hold when a job's size is estimated.
+const LINES_A_PAGE: u64 = 60;
+const BYTES_A_RECORD: u64 = 80;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Spool(Arc<Folder>);
+
+#[derive(Debug)]
+struct Folder {
+    path: PathBuf,
+    reserve: PathBuf,
+    /// Starts at the time in nanoseconds, so that names differ from those of earlier managers.
+    next_name: AtomicU64,
+}
+
+impl Spool {
+    pub(super) fn open(state: &Path) -> Result<Self, Error> {
+        let path = state.join("spool");
+        fs::create_dir_all(&path).map_err(disk_error)?;
+        let next_name = AtomicU64::new(Timestamp::now().as_nanosecond() as u64);
+        Ok(Self(Arc::new(Folder { path, reserve: state.join("reserve"), next_name })))
+    }
+
+    pub(super) fn path(&self, name: &str) -> PathBuf {
+        self.0.path.join(name)
+    }
+
+    fn create(&self) -> Result<(String, File), Error> {
+        let name = format!("{:016x}", self.0.next_name.fetch_add(1, Ordering::Relaxed));
+        File::create_new(self.path(&name)).map(|file| (name, file)).map_err(disk_error)
+    }
+
+    /// Removes every file but `wanted`: broken uploads, and copies that were on loan.
+    pub(super) fn sweep(&self, wanted: &HashSet<String>) -> Result<(), Error> {
+        for file in fs::read_dir(&self.0.path).map_err(disk_error)?.flatten() {
+            if !file.file_name().to_str().is_some_and(|name| wanted.contains(name)) {
+                let _ = fs::remove_file(file.path());
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn make_reserve(&self) -> Result<(), Error> {
+        let path = &self.0.reserve;
+        if path.metadata().is_ok_and(|facts| facts.len() == RESERVE as u64) {
+            return Ok(());
+        }
+        let file = File::create(path).map_err(disk_error)?;
+        posix_fallocate(&file, 0, RESERVE).map_err(|error| {
+            let _ = fs::remove_file(path);
+            disk_error(error.into())
+        })
+    }
+
+    /// Does `work`, and if the disk is full does it again in the room that the reserve held.
+    pub(super) fn with_reserve<T>(
+        &self,
+        mut work: impl FnMut() -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        match work() {
+            Err(error) if error.kind() == ErrorKind::DiskFull => {
+                let _ = fs::remove_file(&self.0.reserve);
+                work()
+            }
+            result => result,
+        }
+    }
+
+    pub(super) fn lend(&self, content: &Content, loan: &mut Loan) -> Result<(), Error> {
+        let path = match content {
+            Content::Spooled(name) => self.path(name),
+            Content::Bytes(bytes) => self.with_reserve(|| {
+                let (name, mut file) = self.create()?;
+                loan.copies.0.push(self.path(&name));
+                file.write_all(bytes).map_err(disk_error)?;
+                Ok(self.path(&name))
+            })?,
+        };
+        loan.paths.push(path);
+        Ok(())
+    }
+
+    /// A place for a job's files, of at most `limit` bytes in all.
+    pub fn upload(&self, limit: u64) -> Upload {
+        Upload {
+            spool: self.clone(),
+            limit,
+            total: 0,
+            contents: Contents::default(),
+            tally: Tally::default(),
+            waiting: Vec::new(),
+            file: None,
+        }
+    }
+}
+
+/// Files that are removed when this is dropped.
+#[derive(Debug, Default)]
+struct Scratch(Vec<PathBuf>);
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        for path in &self.0 {
+            let _ = fs::remove_file(path);
+        }
+    }
+}
+
+/// Paths to a job's files, good until this is dropped or the job has ended.
+#[derive(Debug, Default)]
+pub(crate) struct Loan {
+    pub paths: Vec<PathBuf>,
+    copies: Scratch,
+}
+
+#[derive(Debug)]
+pub(super) enum Content {
+    Bytes(Vec<u8>),
+    Spooled(String),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Tally {
+    bytes: u64,
+    line_feeds: u64,
+    form_feeds: u64,
+}
+
+/// The whole files of an upload. Unless a job takes them, they are removed.
+#[derive(Debug, Default)]
+pub(crate) struct Contents {
+    pub(super) files: Vec<Content>,
+    tallies: Vec<Tally>,
+    written: Scratch,
+}
+
+impl Contents {
+    pub fn len(&self) -> usize {
+        self.files.len()
+    }
+
+    /// The size of each file, given how each is divided into records.
+    pub fn sizes(&self, records: impl Iterator<Item = Records>) -> Vec<Size> {
+        let size = |(tally, records): (&Tally, Records)| {
+            let Tally { bytes, line_feeds, form_feeds } = *tally;
+            let lines = match records {
+                Records::Stream => line_feeds.max(bytes.min(1)),
+                Records::Fixed(length) => bytes.div_ceil(length.max(1).into()),
+                _ => bytes.div_ceil(BYTES_A_RECORD),
+            };
+            let form_feeds = if records == Records::Stream { form_feeds } else { 0 };
+            Size { bytes, lines, pages: form_feeds.max(lines.div_ceil(LINES_A_PAGE)) }
+        };
+        self.tallies.iter().zip(records).map(size).collect()
+    }
+
+    /// Puts the files in this order, if it names each of them once.
+    fn reorder(&mut self, order: &[usize]) -> Option<()> {
+        let mut old: Vec<_> = self.files.drain(..).zip(self.tallies.drain(..)).map(Some).collect();
+        for &index in order {
+            let (file, tally) = old.get_mut(index)?.take()?;
+            self.files.push(file);
+            self.tallies.push(tally);
+        }
+        old.iter().all(Option::is_none).then_some(())
+    }
+
+    pub(super) fn keep(mut self) {
+        self.written.0.clear();
+    }
+}
+
+/// The files of a job on their way in. Dropping it leaves nothing behind.
+#[derive(Debug)]
+pub struct Upload {
+    spool: Spool,
+    limit: u64,
+    /// The bytes of all files so far.
+    total: u64,
+    contents: Contents,
+    /// Of the file being written: its counts, its bytes not yet in the spool, and its place there.
+    tally: Tally,
+    waiting: Vec<u8>,
+    file: Option<(String, Arc<File>)>,
+}
+
+impl Upload {
+    /// Adds to the current file.
+    pub async fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.total += bytes.len() as u64;
+        if self.total > self.limit {
+            let limit = self.limit;
+            let message =
+                format!("the job is over this manager's limit of {limit} bytes; split it");
+            return Err(Error::new(ErrorKind::Limit, message));
+        }
+        self.tally.bytes += bytes.len() as u64;
+        self.tally.line_feeds += memchr::memchr_iter(b'\n', bytes).count() as u64;
+        self.tally.form_feeds += memchr::memchr_iter(b'\x0c', bytes).count() as u64;
+        self.waiting.extend_from_slice(bytes);
+        if self.waiting.len() >= PIECE { self.write_out(false).await } else { Ok(()) }
+    }
+
+    /// Ends the current file. What is written next begins another.
+    pub async fn end_file(&mut self) -> Result<(), Error> {
+        if self.total > SMALL_JOB {
+            self.write_out(true).await?;
+        }
+        self.contents.files.push(match self.file.take() {
+            Some((name, _)) => Content::Spooled(name),
+            None => Content::Bytes(std::mem::take(&mut self.waiting)),
+        });
+        self.contents.tallies.push(std::mem::take(&mut self.tally));
+        Ok(())
+    }
+
+    /// Puts the ended files in the job's order: `order` holds the index of each once.
+    pub fn reorder(&mut self, order: &[usize]) -> Result<(), Error> {
+        self.contents.reorder(order).ok_or_else(|| Error::invalid("each file must be named once"))
+    }
+
+    async fn write_out(&mut self, last: bool) -> Result<(), Error> {
+        let file = match &self.file {
+            Some((_, file)) => file.clone(),
+            None => {
+                self.spool.make_reserve()?;
+                let (name, file) = self.spool.create()?;
+                self.contents.written.0.push(self.spool.path(&name));
+                self.file.insert((name, Arc::new(file))).1.clone()
+            }
+        };
+        let (bytes, spool) = (std::mem::take(&mut self.waiting), self.spool.clone());
+        let write = tokio::task::spawn_blocking(move || {
+            (&*file).write_all(&bytes)?;
+            if last {
+                file.sync_data()?;
+                File::open(&spool.0.path)?.sync_all()?;
+            }
+            Ok(())
+        });
+        write.await.map_err(Error::other)?.map_err(disk_error)
+    }
+
+    pub(crate) fn finish(self) -> Contents {
+        self.contents
+    }
+}
