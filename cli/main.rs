@@ -5,7 +5,9 @@ mod devctl;
 mod device;
 mod jes3;
 mod manager;
+mod open;
 mod operate;
+mod print;
 mod printer;
 mod report;
 mod sim;
@@ -35,6 +37,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Print(Box<print::Args>),
     /// List, explain and change device-control libraries
     #[command(subcommand)]
     Devctl(devctl::Command),
@@ -76,6 +79,7 @@ fn main() -> ExitCode {
 
 fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
+        Command::Print(args) => print::run(*args, cli.home.as_deref()),
         Command::Devctl(command) => devctl::run(command, cli.home.as_deref()),
         Command::Printer(command) => printer::run(command),
         Command::Device(command) => device::run(command, cli.home.as_deref()),

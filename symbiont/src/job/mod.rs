@@ -3,6 +3,7 @@
 mod file;
 mod form;
 
+use fanfold_devctl::{Tape, Train};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
@@ -92,6 +93,10 @@ pub struct Job {
     pub job_count: u16,
     /// The paper.
     pub form: Form,
+    /// The carriage tape, if not the usual one.
+    pub tape: Option<Tape>,
+    /// The print train, if characters are to be kept to those on one.
+    pub train: Option<Train>,
     /// Its own separation pages.
     pub separate: Separation,
     /// Modules that reset the printer after it.
@@ -114,6 +119,8 @@ impl Default for Job {
             files: Vec::new(),
             job_count: 1,
             form: Form::default(),
+            tape: None,
+            train: None,
             separate: Separation::default(),
             reset: Vec::new(),
             final_ff: true,

@@ -1,0 +1,166 @@
+//! The print head: putting strikes on one row in as few passes as may be.
+//!
+//! Text to the right of the head goes straight out. Text to its left (overprinting by CR or BS,
+//! bold and underline on a printer without them) is gathered in overlays, which each cost one more
+//! pass when the row ends. Nothing here outlives a row, so none of it is in a resume point.
+
+use fanfold_devctl::Style;
+
+use super::press::Motions;
+use super::{Press, Purpose};
+
+/// Overlays held at once. A row that needs more is struck in several rounds.
+const MAX_OVERLAYS: usize = 8;
+
+#[derive(Default)]
+struct Overlay {
+    bytes: Vec<u8>,
+    /// The columns that `bytes` span.
+    head: usize,
+}
+
+pub(super) struct Carriage {
+    pub motions: Motions,
+    blank: u8,
+    /// Where the printer strikes next, in columns from the paper's edge.
+    pub head: usize,
+    /// A sequence has passed on this row, so that only a real CR finds the left edge again.
+    pub adrift: bool,
+    /// The first `used` are waiting; the others only keep their memory.
+    overlays: Vec<Overlay>,
+    used: usize,
+    /// On a printer that wraps by itself, the strike in its last column, which must come last.
+    edge: Option<(usize, Vec<u8>)>,
+    /// The attributes that the printer has on.
+    struck: Style,
+}
+
+impl Carriage {
+    pub fn new(press: &Press, purpose: Purpose) -> Self {
+        let motions =
+            if purpose == Purpose::Proof { Motions::default() } else { press.motions.clone() };
+        Self {
+            blank: motions.blank,
+            motions,
+            head: 0,
+            adrift: false,
+            overlays: Vec::new(),
+            used: 0,
+            edge: None,
+            struck: Style::default(),
+        }
+    }
+
+    /// Whether a run at `column` can go straight out.
+    #[inline]
+    pub fn is_clear_from(&self, column: usize) -> bool {
+        column >= self.head && self.struck == Style::default()
+    }
+
+    /// Strikes `glyphs`, which span `columns`, from `column` on.
+    #[inline]
+    pub fn strike(&mut self, column: usize, glyphs: &[u8], columns: usize, out: &mut Vec<u8>) {
+        if column < self.head {
+            return self.overlay(column, glyphs, columns, out);
+        }
+        if column > self.head {
+            out.resize(out.len() + column - self.head, self.blank);
+        }
+        out.extend_from_slice(glyphs);
+        self.head = column + columns;
+    }
+
+    fn overlay(&mut self, column: usize, glyphs: &[u8], columns: usize, out: &mut Vec<u8>) {
+        let free = self.overlays[..self.used].iter().position(|overlay| overlay.head <= column);
+        let index = free.unwrap_or_else(|| {
+            if self.used == MAX_OVERLAYS {
+                self.flush(out);
+            }
+            self.used += 1;
+            self.used - 1
+        });
+        if index == self.overlays.len() {
+            self.overlays.push(Overlay::default());
+        }
+        let overlay = &mut self.overlays[index];
+        overlay.bytes.resize(overlay.bytes.len() + column - overlay.head, self.blank);
+        overlay.bytes.extend_from_slice(glyphs);
+        overlay.head = column + columns;
+    }
+
+    /// Keeps a strike for the last column of a printer that wraps by itself. Only one can land.
+    pub fn strike_edge(&mut self, column: usize, glyph: &[u8], underscore: u8) {
+        if self.edge.is_none() || glyph != [underscore] {
+            self.edge = Some((column, glyph.to_vec()));
+        }
+    }
+
+    /// Switches the printer's own attributes to `style`, for a strike at `column`.
+    pub fn dress(&mut self, column: usize, style: Style, press: &Press, out: &mut Vec<u8>) {
+        if style == self.struck && style == Style::default() {
+            return;
+        }
+        self.flush(out);
+        // Blanks keep only what the text on both sides of them has.
+        let between = Style {
+            bold: self.struck.bold && style.bold,
+            underline: self.struck.underline && style.underline && column >= self.head,
+        };
+        self.switch(between, press, out);
+        self.seek(column, out);
+        self.switch(style, press, out);
+    }
+
+    fn switch(&mut self, style: Style, press: &Press, out: &mut Vec<u8>) {
+        if style != self.struck {
+            press.dialect.style(self.struck, style, out);
+            self.struck = style;
+        }
+    }
+
+    /// Strikes the overlays and brings the head itself to `column`.
+    pub fn seek(&mut self, column: usize, out: &mut Vec<u8>) {
+        self.flush(out);
+        if column < self.head {
+            self.go_back(out);
+        }
+        self.strike(column, &[], 0, out);
+    }
+
+    /// Sends a real carriage return.
+    pub fn go_back(&mut self, out: &mut Vec<u8>) {
+        self.flush(out);
+        out.extend_from_slice(&self.motions.carriage_return);
+        self.head = 0;
+        self.adrift = false;
+    }
+
+    pub fn flush(&mut self, out: &mut Vec<u8>) {
+        for overlay in &mut self.overlays[..self.used] {
+            out.extend_from_slice(&self.motions.carriage_return);
+            out.append(&mut overlay.bytes);
+            self.head = std::mem::take(&mut overlay.head);
+        }
+        self.used = 0;
+    }
+
+    /// Finishes the row; the caller's next motion returns the carriage. True if the printer has
+    /// gone on to the next row by itself.
+    #[inline]
+    pub fn end_row(&mut self, press: &Press, out: &mut Vec<u8>) -> bool {
+        let plain = self.used == 0 && self.edge.is_none() && self.struck == Style::default();
+        let wrapped = !plain && self.finish_row(press, out);
+        self.head = 0;
+        self.adrift = false;
+        wrapped
+    }
+
+    fn finish_row(&mut self, press: &Press, out: &mut Vec<u8>) -> bool {
+        self.switch(Style::default(), press, out);
+        self.flush(out);
+        let Some((column, glyph)) = self.edge.take() else { return false };
+        self.seek(column, out);
+        out.extend_from_slice(&glyph);
+        true
+    }
+}

@@ -1,0 +1,152 @@
+//! Where one file's text may go: its options, the form's margins, and what heads each page.
+
+use std::sync::Arc;
+
+use fanfold_devctl::{INCH, Modes, Profile};
+
+use super::decode::Decoder;
+use super::{Follower, Module, Press, State, Survey};
+use crate::job::{CarriageControl, FileOptions, Form, Margins, Overflow, Records};
+
+/// The header line and the blank line under it.
+const HEADER_ROWS: u32 = 2;
+/// The width of a column at 10 to the inch, in which a profile gives its carriage.
+const PICA: u64 = INCH as u64 / 10;
+
+/// Makes the header line for a page number and a width.
+pub(crate) type Header = Box<dyn Fn(u64, usize) -> String + Send + Sync>;
+
+/// One file on one press.
+pub(crate) struct Layout {
+    pub press: Arc<Press>,
+    pub options: FileOptions,
+    pub(super) decoder: Decoder,
+    pub(super) cr_ends_lines: bool,
+    /// A line end in the text ends the record, and the next one's control moves the paper.
+    pub(super) lines_are_records: bool,
+    pub(super) margins: Margins,
+    pub(super) wrap: bool,
+    pub(super) feed: bool,
+    pub(super) page_setup: Vec<u8>,
+    page_setup_rows: u32,
+    pub(super) header: Option<Header>,
+    text_offset: u64,
+}
+
+/// Where text may go under the modes in force. Distances are in the units of [`INCH`].
+#[derive(Clone, Copy)]
+pub(super) struct Body {
+    /// The first row of text, from the top of form.
+    pub top: u32,
+    /// No row ends below this.
+    pub bottom: u32,
+    pub spacing: u32,
+    /// Columns of left margin.
+    pub left: usize,
+    /// Columns in a row, at least 1, and the width left over.
+    pub columns: u64,
+    pub spare: u32,
+    /// The column of the body after which the printer wraps by itself, if it does.
+    pub edge: u64,
+}
+
+impl Layout {
+    pub fn new(press: Arc<Press>, form: &Form, options: &FileOptions, survey: &Survey) -> Self {
+        let control = options.carriage_control;
+        let controlled = matches!(control, CarriageControl::Asa | CarriageControl::Machine);
+        Self {
+            press,
+            options: options.clone(),
+            decoder: survey.decoder,
+            cr_ends_lines: survey.cr_ends_lines,
+            lines_are_records: controlled && options.records == Records::Stream,
+            margins: form.margins,
+            wrap: form.overflow == Overflow::Wrap,
+            feed: options.feed.unwrap_or(!controlled && !survey.has_form_feed),
+            page_setup: Vec::new(),
+            page_setup_rows: 0,
+            header: None,
+            text_offset: if options.passall { 0 } else { survey.text_offset },
+        }
+    }
+
+    pub fn with_page_setup(mut self, module: &Module) -> Self {
+        self.page_setup.clone_from(&module.bytes);
+        self.page_setup_rows = module.effect.lines();
+        self
+    }
+
+    /// Heads each page, if that leaves a row for text.
+    pub fn with_header(mut self, header: Header) -> Self {
+        let bottom = if self.feed { self.margins.bottom } else { 0 };
+        let taken = self.rows_above() + u32::from(bottom) + HEADER_ROWS;
+        self.header = (taken < self.press.length.into()).then_some(header);
+        self
+    }
+
+    /// The rows between the top of form and the text.
+    pub fn rows_above(&self) -> u32 {
+        let header = if self.header.is_some() { HEADER_ROWS } else { 0 };
+        u32::from(self.margins.top).saturating_add(self.page_setup_rows).saturating_add(header)
+    }
+
+    /// The state before the first byte, with the printer and the paper as modules have left them.
+    pub fn start(&self, printer: &Follower) -> State {
+        let mut state = State::new(self.text_offset, printer.modes.clone());
+        let body = self.body(&state.modes);
+        state.y = body.top.saturating_add(printer.y);
+        state.widen(&body);
+        state
+    }
+
+    /// The rows and columns that text has under `modes`, from `y` down.
+    pub fn room(&self, modes: &Modes, y: u32) -> (usize, usize) {
+        let body = self.body(modes);
+        let rows = body.bottom.saturating_sub(body.top.saturating_add(y)) / body.spacing.max(1);
+        (rows.clamp(1, Form::MAX_LENGTH.into()) as usize, body.columns as usize)
+    }
+
+    /// All that decides which text is on which page, as a number.
+    pub fn paging(&self, start: &State) -> u64 {
+        let FileOptions { carriage_control, records, encoding, escapes, .. } = self.options;
+        let FileOptions { space, single_space, passall, .. } = self.options;
+        let Profile { language, width, attributes, own_wrap, .. } = self.press.profile;
+        let facts = (
+            (carriage_control, records, encoding, escapes, space, single_space, passall),
+            (language, width, attributes, own_wrap, &self.press.tape),
+            (self.margins, self.wrap, self.feed, self.rows_above(), start),
+        );
+        xxhash_rust::xxh3::xxh3_64(&serde_json::to_vec(&facts).unwrap_or_default())
+    }
+
+    pub(super) fn body(&self, modes: &Modes) -> Body {
+        let press = &*self.press;
+        let form_pitch = u64::from(press.form_modes.pitch());
+        let pitch = u64::from(modes.pitch()).max(1);
+        let columns = u64::from(press.dialect.columns());
+        let carriage = press.profile.width.map(u64::from);
+        let mut width = columns * form_pitch;
+        if pitch != form_pitch {
+            // A form that was condensed to fit may leave part of the carriage unused.
+            width = width.max(carriage.map_or(0, |carriage| carriage.min(columns) * PICA));
+        }
+        let left =
+            (u64::from(self.margins.left) * form_pitch).min(width.saturating_sub(pitch)) / pitch;
+        let margins = left * pitch + u64::from(self.margins.right) * form_pitch;
+        let room = width.saturating_sub(margins).max(pitch);
+        let bottom = if self.feed { u32::from(self.margins.bottom) } else { 0 };
+        let edge =
+            carriage.filter(|_| press.profile.own_wrap).map(|columns| columns * PICA / pitch);
+        Body {
+            top: self.rows_above().saturating_mul(modes.spacing()).min(modes.length()),
+            bottom: modes
+                .length()
+                .saturating_sub(bottom.saturating_mul(press.form_modes.spacing())),
+            spacing: modes.spacing(),
+            left: left as usize,
+            columns: room / pitch,
+            spare: (room % pitch) as u32,
+            edge: edge.map_or(u64::MAX, |edge| edge.saturating_sub(left)),
+        }
+    }
+}

@@ -1,0 +1,259 @@
+//! Moving down the page, and from page to page.
+//!
+//! Motion is lazy: line feeds and blank pages are only counted until text follows them. That is
+//! why no sheet is fed that the file did not use.
+
+use fanfold_devctl::Language;
+
+use super::motion::Motion;
+use super::{Flow, FormatError, Formatter, Halt, Purpose};
+
+impl Formatter {
+    /// The end of a line of text.
+    #[inline]
+    pub(super) fn end_line(&mut self, out: &mut Vec<u8>) -> Flow {
+        self.state.line += 1;
+        if std::mem::take(&mut self.state.after_form_feed) && !self.open && self.state.column == 0 {
+            return Ok(());
+        }
+        self.state.column = 0;
+        self.next_row(out)?;
+        // The blank line of double spacing is not carried over to a new page.
+        if self.layout.options.space && self.state.y > self.body.top {
+            self.next_row(out)?;
+        }
+        Ok(())
+    }
+
+    /// Moves down one row. The column is the caller's business.
+    #[inline]
+    pub(super) fn next_row(&mut self, out: &mut Vec<u8>) -> Flow {
+        let spacing = self.body.spacing;
+        self.begin_row();
+        if spacing == 0 {
+            self.carriage_return(out);
+            return Ok(());
+        }
+        self.end_row(out);
+        self.state.lines_owed += 1;
+        self.state.y = self.state.y.saturating_add(spacing);
+        if self.state.y.saturating_add(spacing) > self.body.bottom {
+            self.overflow(out)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Ends the modes that last for one line, and gives the new row its whole width.
+    #[inline]
+    fn begin_row(&mut self) {
+        if self.state.modes.end_line() {
+            self.body = self.layout.body(&self.state.modes);
+        }
+        self.state.widen(&self.body);
+    }
+
+    #[inline]
+    fn end_row(&mut self, out: &mut Vec<u8>) {
+        self.state.lines_owed -= i32::from(self.carriage.end_row(&self.layout.press, out));
+    }
+
+    /// Where the head is on its way to the left margin, a real CR only matters after a sequence.
+    #[inline]
+    pub(super) fn carriage_return(&mut self, out: &mut Vec<u8>) {
+        if self.carriage.adrift {
+            self.carriage.go_back(out);
+        }
+    }
+
+    /// The body is full.
+    pub(super) fn overflow(&mut self, out: &mut Vec<u8>) -> Flow {
+        self.state.unasked = true;
+        if self.open {
+            // With feed off the paper just runs over the perforation, whatever its real length.
+            let continuous = self.layout.press.profile.language != Language::Pcl;
+            let runs_over = !self.layout.feed && self.state.y == self.state.modes.length();
+            return self.close_page(continuous && runs_over, out);
+        }
+        self.state.blank_pages += 1;
+        self.go_to_top();
+        Ok(())
+    }
+
+    pub(super) fn form_feed(&mut self, out: &mut Vec<u8>) -> Flow {
+        self.state.column = 0;
+        self.state.started = true;
+        let unasked = std::mem::take(&mut self.state.unasked);
+        if self.open {
+            return self.close_page(false, out);
+        }
+        self.state.blank_pages += u64::from(!unasked);
+        self.state.y -= self.owed_distance().min(self.state.y);
+        self.state.lines_owed = 0;
+        if !unasked {
+            self.go_to_top();
+        }
+        Ok(())
+    }
+
+    fn owed_distance(&self) -> u32 {
+        self.state.lines_owed.unsigned_abs().saturating_mul(self.body.spacing)
+    }
+
+    /// Where the paper really is.
+    fn paper(&self) -> u32 {
+        if self.state.lines_owed < 0 {
+            self.state.y.saturating_add(self.owed_distance())
+        } else {
+            self.state.y.saturating_sub(self.owed_distance())
+        }
+    }
+
+    pub(super) fn go_to_top(&mut self) {
+        self.state.y = self.body.top;
+        self.state.lines_owed = 0;
+    }
+
+    /// Feeds out the open page. Always halts.
+    pub(super) fn close_page(&mut self, by_lines: bool, out: &mut Vec<u8>) -> Flow {
+        self.end_row(out);
+        let (paper, modes) = (self.paper(), &self.state.modes);
+        let wrapped_over = self.state.lines_owed <= 0 && paper >= modes.length();
+        if !wrapped_over {
+            self.layout.press.feed_out(&self.carriage.motions, paper, modes, by_lines, out);
+        }
+        self.begin_row();
+        self.go_to_top();
+        self.end_page()
+    }
+
+    pub(super) fn end_page(&mut self) -> Flow {
+        self.open = false;
+        self.state.page += 1;
+        Err(Halt::Page)
+    }
+
+    /// Brings the paper to where the next character goes. If it halts, that character must be
+    /// offered again.
+    #[inline]
+    pub(super) fn ready(&mut self, out: &mut Vec<u8>) -> Flow {
+        if !self.open {
+            self.open_page(out)?;
+        }
+        match self.state.lines_owed {
+            0 => {}
+            1 if self.carriage.motions.new_line == b"\r\n" => out.extend_from_slice(b"\r\n"),
+            lines => self.send_lines(lines, out),
+        }
+        self.state.lines_owed = 0;
+        Ok(())
+    }
+
+    fn send_lines(&mut self, lines: i32, out: &mut Vec<u8>) {
+        let line = |y: u32| u16::try_from(y / self.body.spacing.max(1) + 1).unwrap_or(u16::MAX);
+        let (from, to) = (line(self.paper()), line(self.state.y));
+        let dialect = &self.layout.press.dialect;
+        if lines > 1 && self.purpose != Purpose::Proof && dialect.can_skip(&self.state.modes) {
+            let mut skip = self.carriage.motions.carriage_return.clone();
+            if dialect.skip(from, to, &mut skip) {
+                return out.append(&mut skip);
+            }
+        }
+        (0..lines).for_each(|_| out.extend_from_slice(&self.carriage.motions.new_line));
+    }
+
+    fn open_page(&mut self, out: &mut Vec<u8>) -> Flow {
+        if self.purpose != Purpose::Proof {
+            self.send_page_head(out);
+        }
+        if self.state.blank_pages > 0 {
+            self.state.blank_pages -= 1;
+            let (press, modes) = (&self.layout.press, &self.state.modes);
+            press.feed_out(&self.carriage.motions, self.body.top, modes, false, out);
+            return self.end_page();
+        }
+        self.open = true;
+        self.state.unasked = false;
+        Ok(())
+    }
+
+    /// The top margin, the page's modules and the header.
+    fn send_page_head(&mut self, out: &mut Vec<u8>) {
+        let (layout, new_line) = (&*self.layout, &self.carriage.motions.new_line);
+        (0..layout.margins.top).for_each(|_| out.extend_from_slice(new_line));
+        out.extend_from_slice(&layout.page_setup);
+        if let Some(header) = &layout.header {
+            let room = self.body.columns.min(self.body.edge.saturating_sub(1)) as usize;
+            out.resize(out.len() + self.body.left, self.glyphs.blank);
+            self.glyphs.spell_line(header(self.state.page, room).trim_end(), room, out);
+            out.extend_from_slice(new_line);
+            out.extend_from_slice(new_line);
+        }
+    }
+
+    /// Makes the motion that carriage control has asked for.
+    pub(super) fn pay_motion(&mut self, out: &mut Vec<u8>) -> Flow {
+        self.state.column = 0;
+        self.state.after_form_feed = false;
+        loop {
+            match std::mem::take(&mut self.state.owed) {
+                Motion::None => return Ok(()),
+                Motion::Lines(0) => self.carriage_return(out),
+                Motion::Lines(lines) => {
+                    if lines > 1 {
+                        self.state.owed = Motion::Lines(lines - 1);
+                    }
+                    self.next_row(out)?;
+                }
+                Motion::Skip(channel) => self.skip(channel, false, out)?,
+                Motion::SkipUnlessThere(channel) => self.skip(channel, true, out)?,
+            }
+        }
+    }
+
+    /// Skips to a channel. The tape's line 1 is the body's first row.
+    fn skip(&mut self, channel: u8, may_stay: bool, out: &mut Vec<u8>) -> Flow {
+        let spacing = self.body.spacing.max(1);
+        let rows = |distance: u32| u16::try_from(distance / spacing).unwrap_or(u16::MAX - 1);
+        let lines = rows(self.state.modes.length().saturating_sub(self.body.top)).max(1);
+        let line = rows(self.state.y.saturating_sub(self.body.top)).saturating_add(1);
+        let may_stay = may_stay || !self.state.started;
+        let tape = &self.layout.press.tape;
+        let unpunched = FormatError::Unpunched { line: self.state.line, channel };
+        let first = tape.next(channel, 0, lines).ok_or(unpunched)?;
+        self.state.started = true;
+        let Some(target) = tape.next(channel, line - u16::from(may_stay), lines) else {
+            if first > 1 {
+                self.state.owed = Motion::SkipUnlessThere(channel);
+            }
+            return self.form_feed(out);
+        };
+        if target == 1 {
+            self.state.unasked = false;
+        }
+        // A channel may lie in the bottom margin, so this does not overflow.
+        if target > line {
+            self.end_row(out);
+            self.state.lines_owed += i32::from(target - line);
+            self.state.y += u32::from(target - line) * self.body.spacing;
+            self.begin_row();
+        }
+        Ok(())
+    }
+
+    /// Always halts: with the last page if it is open, and then as done.
+    pub(super) fn end_file(&mut self, out: &mut Vec<u8>) -> Flow {
+        self.end_data(out);
+        if !self.keep_sheet {
+            return if self.open { self.close_page(false, out) } else { Err(Halt::Done) };
+        }
+        if self.open && self.state.lines_owed == 0 {
+            self.next_row(out)?;
+        }
+        let was_open = self.open;
+        self.mid_sheet |= was_open || self.state.lines_owed > 0;
+        self.send_lines(self.state.lines_owed, out);
+        self.go_to_top();
+        if was_open { self.end_page() } else { Err(Halt::Done) }
+    }
+}

@@ -1,0 +1,167 @@
+//! One printer with one form in it: what all the files of a job share.
+
+use std::time::Duration;
+
+use fanfold_devctl::{Charset, Dialect, FitError, Modes, Profile, Tape, Train};
+
+use super::Follower;
+use crate::job::{Form, Job};
+
+/// The form length that a printer is likely to take after a reset.
+const POWER_ON_LINES: u16 = 66;
+/// The most NULs after one motion.
+const MAX_FILL: u128 = 4096;
+
+/// The bytes that move the paper, each with its fill.
+#[derive(Clone)]
+pub(crate) struct Motions {
+    pub blank: u8,
+    pub carriage_return: Vec<u8>,
+    pub new_line: Vec<u8>,
+    /// `None` if the printer has no form feed.
+    pub form_feed: Option<Vec<u8>>,
+}
+
+impl Default for Motions {
+    fn default() -> Self {
+        Self::new(&Profile::default(), Charset::ASCII, None)
+    }
+}
+
+impl Motions {
+    pub fn new(profile: &Profile, charset: Charset, character_time: Option<Duration>) -> Self {
+        let nuls = |fill: u16, delay: u16| {
+            let each = character_time.map(|time| time.as_micros().max(1));
+            let timed = each.map_or(0, |each| (u128::from(delay) * 1000).div_ceil(each));
+            timed.max(fill.into()).min(MAX_FILL) as usize
+        };
+        let (fill, delay) = (profile.fill, profile.delay);
+        // The carriage travels while the paper moves, so all fill comes after both.
+        let motion =
+            |codes: &[u8], more: usize| [codes, &vec![0; nuls(fill.cr, delay.cr) + more]].concat();
+        let line_feed = if charset.is_ebcdic() { 0x25 } else { b'\n' };
+        Self {
+            blank: charset.encode(' ').unwrap_or(b' '),
+            carriage_return: motion(b"\r", 0),
+            new_line: motion(&[b'\r', line_feed], nuls(fill.lf, delay.lf)),
+            form_feed: profile.form_feed.then(|| motion(b"\r\x0c", nuls(fill.ff, delay.ff))),
+        }
+    }
+}
+
+/// Gives the bytes of a library module, or says why it cannot.
+pub(crate) type Includes = Box<dyn Fn(&str) -> Result<Vec<u8>, String> + Send + Sync>;
+
+/// One printer with one form in it.
+pub(crate) struct Press {
+    pub profile: Profile,
+    pub charset: Charset,
+    pub dialect: Dialect,
+    pub motions: Motions,
+    pub tape: Tape,
+    pub train: Option<Train>,
+    pub includes: Includes,
+    /// Lines on the form.
+    pub length: u16,
+    /// The pitch and spacing that the form's margins are measured in.
+    pub(super) form_modes: Modes,
+}
+
+impl Press {
+    pub fn new(
+        profile: &Profile,
+        charset: Charset,
+        character_time: Option<Duration>,
+        job: &Job,
+        includes: Includes,
+    ) -> Result<Self, FitError> {
+        let Form { length, width, .. } = job.form;
+        let dialect = Dialect::new(profile, charset, length, width, job.tape.as_ref())?;
+        Ok(Self {
+            profile: profile.clone(),
+            charset,
+            form_modes: dialect.modes(),
+            dialect,
+            motions: Motions::new(profile, charset, character_time),
+            tape: job.tape.clone().unwrap_or_else(Tape::usual),
+            train: job.train,
+            includes,
+            length,
+        })
+    }
+
+    /// If a module has reset the printer, sets up again as much as the form needs.
+    pub fn mend_reset(&self, printer: &mut Follower, out: &mut Vec<u8>) {
+        if !std::mem::take(&mut printer.was_reset) {
+            return;
+        }
+        let after_reset = geometry(&printer.modes);
+        printer.modes.forget_reset(&self.dialect);
+        // A full set-up would also undo whatever the module set that is not tracked.
+        if after_reset == geometry(&printer.modes) && self.length == POWER_ON_LINES {
+            self.dialect.select_charset(out);
+        } else {
+            self.dialect.set_up(!printer.is_mid_sheet(), out);
+            self.dialect.restore(&printer.modes, out);
+        }
+    }
+
+    /// Whether the form's columns and lines mean under `modes` what they do after the set-up.
+    pub fn fits(&self, modes: &Modes) -> bool {
+        geometry(modes) == geometry(&self.form_modes)
+    }
+
+    /// Moves the paper from `y` to the next top of form, by line feeds if asked or if need be.
+    pub fn feed_out(
+        &self,
+        motions: &Motions,
+        y: u32,
+        modes: &Modes,
+        by_lines: bool,
+        out: &mut Vec<u8>,
+    ) {
+        match &motions.form_feed {
+            Some(form_feed) if !by_lines => out.extend_from_slice(form_feed),
+            _ => {
+                let lines = modes.length().saturating_sub(y).div_ceil(modes.spacing().max(1));
+                (0..lines.min(u16::MAX.into()))
+                    .for_each(|_| out.extend_from_slice(&motions.new_line));
+            }
+        }
+    }
+}
+
+fn geometry(modes: &Modes) -> [u32; 3] {
+    [modes.pitch(), modes.spacing(), modes.length()]
+}
+
+/// Bytes from a library, with what they do to the paper and the printer.
+#[derive(Clone)]
+pub(crate) struct Module {
+    pub bytes: Vec<u8>,
+    pub effect: Follower,
+}
+
+impl Module {
+    /// Follows `bytes` from where `before` left the printer.
+    pub fn new(mut bytes: Vec<u8>, before: &Follower, press: &Press) -> Self {
+        let mut effect = before.clone();
+        effect.follow_all(&bytes, &press.dialect);
+        if effect.in_line {
+            let (motion, plain): (_, &[u8]) = if effect.marked {
+                (&press.motions.new_line, b"\r\n")
+            } else {
+                (&press.motions.carriage_return, b"\r")
+            };
+            bytes.extend_from_slice(motion);
+            effect.follow_all(plain, &press.dialect);
+        }
+        Self { bytes, effect }
+    }
+
+    /// For a module that text follows at once.
+    pub fn keeping_form(mut self, press: &Press) -> Self {
+        press.mend_reset(&mut self.effect, &mut self.bytes);
+        self
+    }
+}

@@ -1,0 +1,121 @@
+//! All that the formatter remembers. At the top of a page this is the file's resume point.
+
+use fanfold_devctl::{Modes, Style};
+use serde::{Deserialize, Serialize};
+
+use super::decode::Guess;
+use super::follow::Pending;
+use super::layout::Body;
+use super::motion::{After, Motion};
+use super::records::Framing;
+use super::tally::Tally;
+
+/// The record that is being printed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Record {
+    /// The offset at which its text ends; `None` in a stream file.
+    pub end: Option<u64>,
+    /// A pad byte follows it.
+    pub pad: bool,
+    /// It is a whole record, or the last segment of one.
+    pub last: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct State {
+    /// The next byte to read. At the top of a page, all text before it is on earlier pages and
+    /// none after it is.
+    pub offset: u64,
+    /// The page that is open or comes next, from 1.
+    pub page: u64,
+    /// The line or record being read, from 1.
+    pub line: u64,
+    pub(super) framing: Framing,
+    pub(super) record: Option<Record>,
+    /// What the record's carriage control asks for after its text.
+    pub(super) after: After,
+    /// Motion that is asked for and not yet made.
+    pub(super) owed: Motion,
+    pub(super) guess: Guess,
+    /// What is left of a sequence's data.
+    pub(super) data: Pending,
+
+    /// Blank pages that lie before the one that `y` is on. They are fed only when text follows.
+    pub(super) blank_pages: u64,
+    /// Where the next character goes, from the top of form.
+    pub(super) y: u32,
+    /// Line feeds between the paper and `y`, sent only when text follows. It is -1 just after a
+    /// printer has wrapped by itself.
+    pub(super) lines_owed: i32,
+    /// Where the next character goes, from the left margin. Blanks only move it, so that trailing
+    /// ones never count, and it may be past `limit`.
+    pub(super) column: u64,
+    /// The columns that this row holds, at least 1.
+    pub(super) limit: u64,
+    /// The width left over after `limit` columns, kept so that changes of pitch lose nothing.
+    pub(super) spare: u32,
+    /// The paper has been at line 1. Until then it is above it, and one line's motion is free.
+    pub(super) started: bool,
+    /// No form feed began this page, so one that comes before any text has nothing to do.
+    pub(super) unasked: bool,
+    /// The line began with a form feed, so that its end adds no line if it is otherwise empty.
+    pub(super) after_form_feed: bool,
+
+    /// The ANSI attributes in force.
+    pub(super) style: Style,
+    /// What the file has set in the printer's own language.
+    pub modes: Modes,
+    /// The file has reset the printer, which has forgotten its character set.
+    pub(super) charset_lost: bool,
+    pub tally: Tally,
+}
+
+impl State {
+    pub(super) fn new(offset: u64, modes: Modes) -> Self {
+        Self {
+            offset,
+            page: 1,
+            line: 1,
+            framing: Framing::default(),
+            record: None,
+            after: After::default(),
+            owed: Motion::None,
+            guess: Guess::Open,
+            data: Pending::None,
+            blank_pages: 0,
+            y: 0,
+            lines_owed: 0,
+            column: 0,
+            limit: 1,
+            spare: 0,
+            started: false,
+            unasked: true,
+            after_form_feed: false,
+            style: Style::default(),
+            modes,
+            charset_lost: false,
+            tally: Tally::default(),
+        }
+    }
+
+    /// Gives the row all of the body's width.
+    #[inline]
+    pub(super) fn widen(&mut self, body: &Body) {
+        (self.limit, self.spare) = (body.columns, body.spare);
+    }
+
+    /// Whether a file of `size` bytes could have led here. A stored state may hold anything, and
+    /// the formatter's arithmetic relies on these bounds.
+    pub fn is_possible(&self, size: u64) -> bool {
+        const MOST: u64 = 1 << 60;
+        let per_byte = |each: u64| size.saturating_add(1).saturating_mul(each).min(MOST);
+        self.offset <= size.saturating_add(512)
+            && (1..=per_byte(256)).contains(&self.page)
+            && self.line <= per_byte(2)
+            && self.blank_pages <= per_byte(256)
+            && self.column <= per_byte(1 << 16)
+            && (1..=1 << 32).contains(&self.limit)
+            && (0..=1 << 20).contains(&self.lines_owed)
+            && self.y <= 1 << 30
+    }
+}

@@ -1,0 +1,311 @@
+//! Moving across a row: runs of plain text in bulk, and everything else a character at a time.
+
+use fanfold_devctl::Style;
+use unicode_normalization::char::{compose, is_combining_mark};
+
+use super::decode::{Decoder, Guess};
+use super::follow::Pending;
+use super::glyphs::columns;
+use super::motion::Motion;
+use super::plain::{run_length, trim_end};
+use super::{Flow, Formatter, Halt, Purpose};
+
+const TAB: u64 = 8;
+/// The most combining marks kept on one character.
+const MAX_MARKS: usize = 4;
+/// The most characters taken in one run.
+const MAX_RUN: usize = 4096;
+
+/// Whether a line end has ended the record.
+type Ended = bool;
+
+impl Formatter {
+    /// Prints `text` from `self.at` to the end of the record.
+    pub(super) fn text(&mut self, text: &[u8], complete: bool, out: &mut Vec<u8>) -> Flow {
+        let direct = self.glyphs.keeps_ascii && self.layout.decoder.keeps_ascii();
+        loop {
+            if self.state.data != Pending::None {
+                self.pass_data(text.get(self.at..).unwrap_or_default(), complete, out)?;
+            }
+            let rest = text.get(self.at..).unwrap_or_default();
+            if out.len() > self.enough || (rest.is_empty() && !complete) {
+                return Err(Halt::More);
+            }
+            let taken = self.run(rest, complete, direct, out)?;
+            self.at += taken;
+            let ended = match rest[taken..] {
+                [] if complete => true,
+                // The commonest controls, without decoding.
+                [b'\n', ..] if direct => self.line_end(1, out)?,
+                [b'\r', b'\n', ..] if direct => self.line_end(2, out)?,
+                [] => false,
+                _ => self.character(&rest[taken..], complete, out)?,
+            };
+            if ended {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Prints as many one-column characters as can be treated alike. Says how many bytes they were.
+    #[inline]
+    fn run(&mut self, rest: &[u8], complete: bool, direct: bool, out: &mut Vec<u8>) -> Flow<usize> {
+        let (column, limit) = (self.state.column, self.state.limit);
+        let past_margin = column >= limit;
+        let room = if !past_margin {
+            let plain = self.state.style == Style::default() && !self.state.charset_lost;
+            if !plain || !self.carriage.is_clear_from(self.body.left + column as usize) {
+                return Ok(0);
+            }
+            limit.min(self.body.edge.saturating_sub(1)).saturating_sub(column) as usize
+        } else if self.layout.wrap {
+            return Ok(0);
+        } else {
+            MAX_RUN
+        };
+
+        let mut len = if direct { run_length(rest, room) } else { 0 };
+        if direct && (len == room || rest.get(len).is_none_or(u8::is_ascii)) {
+            if self.may_take_mark(&rest[len..], complete) {
+                len = len.saturating_sub(1);
+            }
+            return self.strike_run(&rest[..len], past_margin, out).map(|()| len);
+        }
+        let mut run = std::mem::take(&mut self.scratch);
+        let len = self.translate(rest, complete, room, &mut run);
+        let flow = self.strike_run(&run, past_margin, out);
+        self.scratch = run;
+        flow.map(|()| len)
+    }
+
+    /// Whether the character before `rest` may yet get an accent, and so must not go in a run.
+    #[inline]
+    fn may_take_mark(&self, rest: &[u8], complete: bool) -> bool {
+        match rest.first() {
+            None => !complete,
+            Some(byte) if byte.is_ascii() => false,
+            Some(_) => {
+                let next = self.layout.decoder.next(rest, complete, &mut { self.state.guess });
+                self.layout.decoder.is_utf8(self.state.guess)
+                    && next.is_none_or(|(c, _)| is_combining_mark(c))
+            }
+        }
+    }
+
+    /// Fills `run` from the tables of characters already met. Says how many bytes it read.
+    fn translate(&self, rest: &[u8], complete: bool, room: usize, run: &mut Vec<u8>) -> usize {
+        let glyphs = &self.glyphs;
+        let room = room.min(rest.len()).min(MAX_RUN);
+        run.clear();
+        if matches!(self.layout.decoder, Decoder::Utf16 { .. }) {
+            return 0;
+        }
+        if !self.layout.decoder.is_utf8(self.state.guess) {
+            let known = rest[..room].iter().map(|&byte| glyphs.by_byte[usize::from(byte)]);
+            run.extend(known);
+            run.truncate(memchr::memchr(0, run).unwrap_or(room));
+            return run.len();
+        }
+        let (mut at, mut last) = (0, 0);
+        while run.len() < room {
+            let plain =
+                if glyphs.keeps_ascii { run_length(&rest[at..], room - run.len()) } else { 0 };
+            if plain > 0 {
+                run.extend_from_slice(&rest[at..at + plain]);
+                (at, last) = (at + plain, 1);
+                continue;
+            }
+            let (code, len) = match rest[at..] {
+                [byte @ 0..0x80, ..] => (usize::from(byte), 1),
+                [lead @ 0xc2..0xe0, next @ 0x80..0xc0, ..] => {
+                    (usize::from(lead & 0x1f) << 6 | usize::from(next & 0x3f), 2)
+                }
+                _ => break,
+            };
+            match glyphs.by_char[code] {
+                0 => break,
+                glyph => run.push(glyph),
+            }
+            (at, last) = (at + len, len);
+        }
+        if self.may_take_mark(&rest[at..], complete) && run.pop().is_some() {
+            at - last
+        } else {
+            at
+        }
+    }
+
+    #[inline]
+    fn strike_run(&mut self, run: &[u8], past_margin: bool, out: &mut Vec<u8>) -> Flow {
+        let ink = trim_end(run, self.glyphs.blank);
+        if ink.is_empty() {
+        } else if past_margin {
+            self.state.tally.cut.add_line(self.state.line);
+        } else {
+            self.ready(out)?;
+            self.carriage.strike(self.body.left + self.state.column as usize, ink, ink.len(), out);
+        }
+        self.state.column += run.len() as u64;
+        Ok(())
+    }
+
+    #[inline]
+    fn line_end(&mut self, len: usize, out: &mut Vec<u8>) -> Flow<Ended> {
+        self.at += len;
+        if self.layout.lines_are_records { Ok(true) } else { self.end_line(out).map(|()| false) }
+    }
+
+    fn character(&mut self, rest: &[u8], complete: bool, out: &mut Vec<u8>) -> Flow<Ended> {
+        let next = self.layout.decoder.next(rest, complete, &mut self.state.guess);
+        let (c, len) = next.ok_or(Halt::More)?;
+        match c {
+            '\n' | '\u{85}' => return self.line_end(len, out),
+            '\r' if self.layout.cr_ends_lines => return self.line_end(len, out),
+            '\x0b' | '\u{2028}' | '\u{2029}' => {
+                self.at += len;
+                self.state.column = 0;
+                return self.next_row(out).map(|()| false);
+            }
+            '\x0c' => {
+                self.at += len;
+                self.state.after_form_feed = true;
+                return self.form_feed(out).map(|()| false);
+            }
+            // The CR of a prompt's CR LF is no part of it.
+            '\r' if self.layout.lines_are_records && self.state.after.motion == Motion::None => {}
+            '\r' => {
+                self.state.column = 0;
+                self.state.widen(&self.body);
+                self.carriage_return(out);
+            }
+            '\x08' => self.state.column = self.state.column.saturating_sub(1),
+            '\t' => self.tab(),
+            '\0' | '\x1a' => {}
+            _ if c.is_ascii_control() => return self.sequence(rest, complete, out).map(|()| false),
+            _ if columns(c) == 0 => {}
+            _ => return self.glyph(c, len, rest, complete, out).map(|()| false),
+        }
+        self.at += len;
+        Ok(false)
+    }
+
+    fn tab(&mut self) {
+        let (column, limit) = (self.state.column, self.state.limit);
+        self.state.column += if self.layout.wrap {
+            // Each row of a wrapped line has its own stops, and a tab ends at the margin.
+            let in_row = column % limit;
+            (TAB - in_row % TAB).min(limit - in_row)
+        } else {
+            TAB - column % TAB
+        };
+    }
+
+    /// Prints `base`, which is the first `len` bytes of `rest`, with any accents that follow it.
+    fn glyph(
+        &mut self,
+        base: char,
+        len: usize,
+        rest: &[u8],
+        complete: bool,
+        out: &mut Vec<u8>,
+    ) -> Flow {
+        let decoder = self.layout.decoder;
+        let is_unicode = decoder.is_utf8(self.state.guess) || decoder.unit() > 1;
+        let (mut c, mut end, mut marks) = (base, len, String::new());
+        for _ in 0..if is_unicode { MAX_MARKS } else { 0 } {
+            let mut guess = self.state.guess;
+            match decoder.next(&rest[end..], complete, &mut guess) {
+                None if !complete => return Err(Halt::More),
+                Some((mark, len)) if is_combining_mark(mark) && columns(mark) == 0 => {
+                    match compose(c, mark) {
+                        Some(composed) => c = composed,
+                        None => marks.push(mark),
+                    }
+                    end += len;
+                    self.state.guess = guess;
+                }
+                _ => break,
+            }
+        }
+        if columns(c) as u64 > self.body.columns {
+            c = char::REPLACEMENT_CHARACTER;
+        }
+
+        let mut bytes = std::mem::take(&mut self.scratch);
+        bytes.clear();
+        let printed = self.glyphs.spell(c, &mut bytes);
+        if self.glyphs.prints_marks() {
+            bytes.extend_from_slice(marks.as_bytes());
+        }
+        let flow = self.place(&bytes, columns(c), !c.is_whitespace(), out);
+        let single = (bytes.len() == 1 && printed && c == base && end == len).then(|| bytes[0]);
+        self.scratch = bytes;
+        flow?;
+
+        self.at += end;
+        let line = self.state.line;
+        if !printed {
+            self.state.tally.unprintable.add(line);
+        }
+        let stray =
+            len == 1 && !rest[0].is_ascii() && matches!(decoder, Decoder::Unstated | Decoder::Utf8);
+        if stray {
+            self.state.tally.not_utf8.get_or_insert(line);
+        }
+        // A run treats blanks as spacing, so a character that only prints as one stays out of them.
+        if let Some(glyph) = single.filter(|&glyph| glyph != self.glyphs.blank || c.is_whitespace())
+        {
+            if !is_unicode {
+                self.glyphs.by_byte[usize::from(rest[0])] = glyph;
+            } else if !stray && (c.is_ascii() || self.state.guess == Guess::Utf8) {
+                self.glyphs
+                    .by_char
+                    .get_mut(c as usize)
+                    .into_iter()
+                    .for_each(|known| *known = glyph);
+            }
+        }
+        Ok(())
+    }
+
+    /// Puts one character at the current column, wrapping or cutting it if it does not fit.
+    fn place(&mut self, glyph: &[u8], width: usize, inked: bool, out: &mut Vec<u8>) -> Flow {
+        while inked && self.layout.wrap && self.state.column + width as u64 > self.state.limit {
+            self.state.column = self.state.column.saturating_sub(self.state.limit);
+            self.next_row(out)?;
+        }
+        let end = self.state.column + width as u64;
+        if !inked {
+        } else if end > self.state.limit {
+            self.state.tally.cut.add_line(self.state.line);
+        } else {
+            self.ready(out)?;
+            self.strike_styled(glyph, width, end == self.body.edge, out);
+        }
+        self.state.column = end;
+        Ok(())
+    }
+
+    fn strike_styled(&mut self, glyph: &[u8], width: usize, at_edge: bool, out: &mut Vec<u8>) {
+        let (press, carriage) = (&*self.layout.press, &mut self.carriage);
+        let column = self.body.left + self.state.column as usize;
+        let printing = self.purpose != Purpose::Proof;
+        if std::mem::take(&mut self.state.charset_lost) && printing {
+            press.dialect.select_charset(out);
+        }
+        let style = if printing { self.state.style } else { Style::default() };
+        if at_edge {
+            return carriage.strike_edge(column, glyph, self.glyphs.underscore);
+        }
+        if press.profile.attributes {
+            carriage.dress(column, style, press, out);
+            return carriage.strike(column, glyph, width, out);
+        }
+        for _ in 0..=u8::from(style.bold) {
+            carriage.strike(column, glyph, width, out);
+        }
+        if style.underline {
+            carriage.strike(column, &[self.glyphs.underscore; 2][..width], width, out);
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! What a stream is set up with, and what it is given to print.
+
+use std::path::PathBuf;
+
+use fanfold_devctl::{Charset, Profile};
+use serde::{Deserialize, Serialize};
+
+use super::Position;
+use crate::{Checkpoint, Job};
+
+/// The printer on a stream, and how it is driven.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Printer {
+    /// Its make.
+    pub profile: Profile,
+    /// Its character set, if not the profile's.
+    pub charset: Option<Charset>,
+    /// The device-control library. The stock modules are found in any case.
+    pub library: Option<PathBuf>,
+    /// Whether records go out in blocks. If not, each is a write of its own.
+    pub record_blocking: bool,
+    /// The most bytes in a block, if not the usual.
+    pub block_size: Option<usize>,
+    /// Whether the stream's first job begins with a form feed.
+    pub initial_ff: bool,
+    /// Checkpoint only every so many pages. That many more can be repeated after a crash.
+    pub checkpoint_pages: Option<u64>,
+    /// Checkpoint only every so many seconds, at a like cost.
+    pub checkpoint_seconds: Option<u64>,
+    /// What separation pages and messages call the device.
+    pub device: String,
+}
+
+impl Default for Printer {
+    fn default() -> Self {
+        Self {
+            profile: Profile::default(),
+            charset: None,
+            library: None,
+            record_blocking: true,
+            block_size: None,
+            initial_ff: false,
+            checkpoint_pages: None,
+            checkpoint_seconds: None,
+            device: String::new(),
+        }
+    }
+}
+
+/// A job, and where and how it starts.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Task {
+    /// The job.
+    pub job: Job,
+    /// Where it had got to.
+    pub checkpoint: Option<Checkpoint>,
+    /// A move from there. If it leads nowhere, the job waits, paused.
+    pub position: Option<Position>,
+    /// It waits for [`Order::Resume`](super::Order::Resume) before it prints.
+    pub paused: bool,
+    /// A device that cannot be opened at the start ends it, and is not waited for.
+    pub needs_device: bool,
+}
+
+impl Task {
+    /// `job` from its beginning.
+    pub fn new(job: Job) -> Self {
+        Self { job, checkpoint: None, position: None, paused: false, needs_device: false }
+    }
+}

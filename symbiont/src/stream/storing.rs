@@ -1,0 +1,77 @@
+//! Which confirmed pages the stored checkpoint covers, and so how far sending may go.
+
+use super::{Printer, Time};
+
+/// One checkpoint is stored at a time. Each limit is a position in the current run that sending
+/// may not pass until the checkpoint that it goes with is durable.
+#[derive(Debug, Default)]
+pub(super) struct Storing {
+    serial: u64,
+    /// The limit of the checkpoint that is being stored.
+    in_flight: Option<u64>,
+    /// The limit of the one that has not been handed over yet.
+    waiting: Option<u64>,
+    /// It is handed over whatever the interval.
+    urgent: bool,
+    every_pages: Option<u64>,
+    every: Option<Time>,
+    last_sheets: u64,
+    last_time: Time,
+}
+
+impl Storing {
+    pub fn new(printer: &Printer) -> Self {
+        let every = printer.checkpoint_seconds.map(Time::from_secs);
+        Self { every_pages: printer.checkpoint_pages, every, ..Self::default() }
+    }
+
+    fn is_loose(&self) -> bool {
+        self.every_pages.is_some() || self.every.is_some()
+    }
+
+    /// A page is confirmed, and sending must not pass `limit` before that is stored.
+    pub fn confirmed(&mut self, limit: u64) {
+        self.waiting.get_or_insert(if self.is_loose() { u64::MAX } else { limit });
+    }
+
+    /// Nothing is to be sent until the job's present place is stored.
+    pub fn demand(&mut self) {
+        self.waiting = Some(0);
+        self.urgent = true;
+    }
+
+    /// Positions start again from 0, and what is not stored yet holds back all of the new run.
+    pub fn begin_run(&mut self) {
+        self.in_flight = self.in_flight.map(|_| 0);
+        if self.waiting.is_some() {
+            self.demand();
+        }
+    }
+
+    pub fn limit(&self) -> Option<u64> {
+        self.in_flight.into_iter().chain(self.waiting).min()
+    }
+
+    /// The serial number of a checkpoint to hand over now, if one is due.
+    pub fn due(&mut self, sheets: u64, now: Time) -> Option<u64> {
+        let ripe = self.urgent
+            || !self.is_loose()
+            || self
+                .every_pages
+                .is_some_and(|pages| sheets.saturating_sub(self.last_sheets) >= pages)
+            || self.every.is_some_and(|time| now.saturating_sub(self.last_time) >= time);
+        if self.in_flight.is_some() || !ripe {
+            return None;
+        }
+        self.in_flight = Some(self.waiting.take()?);
+        (self.urgent, self.last_sheets, self.last_time) = (false, sheets, now);
+        self.serial += 1;
+        Some(self.serial)
+    }
+
+    pub fn stored(&mut self, serial: u64) {
+        if serial >= self.serial {
+            self.in_flight = None;
+        }
+    }
+}

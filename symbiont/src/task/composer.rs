@@ -1,0 +1,432 @@
+//! Going through a job's stages from a resume point, and making the bytes for the printer.
+
+use std::sync::Arc;
+
+use fanfold_devctl::{Modes, printable};
+
+use super::feeder::Feeder;
+pub(crate) use super::feeder::Piece;
+use super::separator::standard_page;
+use super::stage::{Circumstances, STAGES, Stage, When, Work};
+use super::{Plan, ResumePoint};
+use crate::format::{Follower, Formatter, Halt, Module, Purpose};
+use crate::hooks::{Separator, SeparatorKind};
+
+/// The gap left on a printer with no form feed, when it is not known where the paper is.
+const TEAR_OFF_LINES: u32 = 6;
+
+/// How one run of pages begins.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Opening {
+    /// It is not known where the paper is.
+    pub form_feed: bool,
+    /// The job before left its last page in the printer.
+    pub mid_sheet: bool,
+    /// The reset modules go first.
+    pub reset: bool,
+    /// The job's flag pages are printed again, marked as a restart.
+    pub restart: bool,
+    /// Only the end of the job is printed, marked as aborted.
+    pub aborted: bool,
+    /// Only this many pages of the file are printed, for this purpose.
+    pub trial: Option<(u16, Purpose)>,
+    /// Tells this run's page reports from those of any other.
+    pub token: u64,
+    pub read_size: usize,
+}
+
+impl Default for Opening {
+    fn default() -> Self {
+        Self {
+            form_feed: false,
+            mid_sheet: false,
+            reset: false,
+            restart: false,
+            aborted: false,
+            trial: None,
+            token: 0,
+            read_size: 64 * 1024,
+        }
+    }
+}
+
+pub(crate) struct Composer {
+    plan: Arc<Plan>,
+    opening: Opening,
+    /// The place after the last page made.
+    point: ResumePoint,
+    /// The next entry of [`STAGES`]. While it is before `point.stage`, only modules are sent: that
+    /// is how a resume gives the printer its state back.
+    next: usize,
+    feeder: Option<Feeder>,
+    /// The printer between stages. Its `pages` are those that modules have fed and that are not
+    /// yet counted.
+    printer: Follower,
+    /// The modes that the task's modules leave, which its separation pages print in.
+    task_modes: Modes,
+    is_open: bool,
+    is_set_up: bool,
+    longest: u64,
+    pub notices: Vec<String>,
+}
+
+impl Composer {
+    pub fn new(plan: Arc<Plan>, mut point: ResumePoint, opening: Opening) -> Self {
+        let modes = plan.press.dialect.modes();
+        point.mid_sheet = opening.mid_sheet && !opening.form_feed;
+        Self {
+            plan,
+            opening,
+            point,
+            next: 0,
+            feeder: None,
+            printer: Follower::new(modes.clone()),
+            task_modes: modes,
+            is_open: false,
+            is_set_up: false,
+            longest: 0,
+            notices: Vec::new(),
+        }
+    }
+
+    /// Valid after [`Piece::Page`] and [`Piece::End`].
+    pub fn point(&self) -> &ResumePoint {
+        &self.point
+    }
+
+    /// The longest sequence made so far, with its data.
+    pub fn longest_sequence(&self) -> u64 {
+        let in_file = self.feeder.as_ref().map_or(0, |feeder| feeder.formatter.longest_sequence());
+        self.longest.max(in_file).max(self.printer.longest)
+    }
+
+    /// What ends a run, after any page.
+    pub fn close(&self, out: &mut Vec<u8>) {
+        if !self.plan.bare {
+            self.plan.press.dialect.close_job(out);
+        }
+    }
+
+    /// Appends a bounded amount of output.
+    pub fn compose(&mut self, out: &mut Vec<u8>) -> Piece {
+        if !std::mem::replace(&mut self.is_open, true) {
+            self.open(out);
+        }
+        loop {
+            if self.point.is_done() || self.opening.trial.is_some_and(|(left, _)| left == 0) {
+                return Piece::End;
+            }
+            let Some(&(stage, when, work)) = STAGES.get(self.next) else {
+                self.next_task();
+                return Piece::More;
+            };
+            let piece =
+                if self.is_due(stage, when, work) { self.work(work, out) } else { Piece::End };
+            if piece != Piece::End {
+                return piece;
+            }
+            self.leave_stage();
+        }
+    }
+
+    fn open(&mut self, out: &mut Vec<u8>) {
+        let stays = !self.plan.job.final_ff || self.plan.bare;
+        if self.opening.form_feed || (self.point.mid_sheet && !stays) {
+            self.feed_from_anywhere(out);
+        }
+        if !self.plan.bare {
+            self.plan.press.dialect.open_job(self.opening.token, out);
+        }
+    }
+
+    fn circumstances(&self) -> Circumstances<'_> {
+        Circumstances {
+            job: &self.plan.job,
+            task: self.point.task,
+            failed: self.point.file_failure.is_some(),
+            aborted: self.opening.aborted,
+            restart: self.opening.restart,
+        }
+    }
+
+    fn is_due(&self, stage: Stage, when: When, work: Work) -> bool {
+        let passed = stage < self.point.stage;
+        let due = match work {
+            Work::FormModules | Work::FileModules => self.point.stage <= Stage::JobReset,
+            Work::Page(SeparatorKind::JobFlag | SeparatorKind::JobBurst) => {
+                !passed || self.opening.restart
+            }
+            Work::Page(_) | Work::File => !passed,
+            Work::SetUp | Work::ResetModules | Work::Completion => true,
+        };
+        due && self.circumstances().call_for(when)
+    }
+
+    fn leave_stage(&mut self) {
+        self.next += 1;
+        if let Some(&(stage, ..)) = STAGES.get(self.next) {
+            self.point.stage = self.point.stage.max(stage);
+        }
+    }
+
+    fn next_task(&mut self) {
+        let Some(task) = self.circumstances().next_task() else {
+            self.point.stage = Stage::Done;
+            return;
+        };
+        self.opening.restart = false;
+        self.next = 0;
+        self.point.task = task;
+        self.point.stage = Stage::JobSetup;
+        self.point.state = None;
+        self.point.file_failure = None;
+    }
+
+    /// Works at the current stage. [`Piece::End`] says that it is over.
+    fn work(&mut self, work: Work, out: &mut Vec<u8>) -> Piece {
+        let plan = self.plan.clone();
+        match work {
+            Work::SetUp => self.set_up(out),
+            Work::FormModules => self.send_modules(&plan.form_setup, out),
+            Work::FileModules => self.send_modules(&plan.files[self.point.task.file].setup, out),
+            Work::ResetModules => self.send_modules(&plan.reset, out),
+            Work::Page(kind) => return self.separator(kind, out),
+            Work::File => return self.file(out),
+            Work::Completion if self.clear_sheet(true, out) => return Piece::Page,
+            Work::Completion => {}
+        }
+        Piece::End
+    }
+
+    fn set_up(&mut self, out: &mut Vec<u8>) {
+        let plan = self.plan.clone();
+        let form_modes = plan.press.dialect.modes();
+        if !plan.bare && (!self.is_set_up || self.printer.modes != form_modes) {
+            self.restate(&form_modes, out);
+        }
+        if std::mem::take(&mut self.opening.reset) {
+            self.send_modules(&plan.reset, out);
+            // What they did to the paper is no part of the first page.
+            if self.printer.is_mid_sheet() {
+                self.feed_out(out);
+            }
+            plan.press.mend_reset(&mut self.printer, out);
+            if !plan.press.fits(&self.printer.modes) {
+                self.restate(&form_modes, out);
+            }
+            self.printer.modes.clone_from(&form_modes);
+        }
+        self.task_modes = form_modes;
+    }
+
+    /// Sets the printer up afresh, and then to `modes`.
+    fn restate(&mut self, modes: &Modes, out: &mut Vec<u8>) {
+        let dialect = &self.plan.press.dialect;
+        // A log printer's paper may be anywhere.
+        let at_top =
+            self.plan.job.final_ff && !self.point.mid_sheet && !self.printer.is_mid_sheet();
+        dialect.set_up(at_top, out);
+        dialect.restore(modes, out);
+        self.printer.modes.clone_from(modes);
+        self.printer.was_reset = false;
+        self.is_set_up = true;
+    }
+
+    fn send_modules(&mut self, bytes: &[u8], out: &mut Vec<u8>) {
+        if bytes.is_empty() {
+            return;
+        }
+        let module = Module::new(bytes.to_vec(), &self.printer, &self.plan.press);
+        out.extend_from_slice(&module.bytes);
+        self.printer = module.effect;
+        self.task_modes.clone_from(&self.printer.modes);
+    }
+
+    /// Feeds out the sheet that modules have used.
+    fn feed_out(&mut self, out: &mut Vec<u8>) {
+        let press = &self.plan.press;
+        press.feed_out(&press.motions, self.printer.y, &self.printer.modes, false, out);
+        self.printer.pages += 1;
+        (self.printer.y, self.printer.marked) = (0, false);
+        self.point.mid_sheet = false;
+    }
+
+    fn feed_from_anywhere(&mut self, out: &mut Vec<u8>) {
+        let (press, modes) = (&self.plan.press, &self.printer.modes);
+        let y = modes.length().saturating_sub(TEAR_OFF_LINES.saturating_mul(modes.spacing()));
+        press.feed_out(&press.motions, y, modes, false, out);
+        self.point.mid_sheet = false;
+    }
+
+    /// Ends a sheet that modules have printed on or, if `to_top`, only moved. True if modules have
+    /// used any sheets.
+    fn clear_sheet(&mut self, to_top: bool, out: &mut Vec<u8>) -> bool {
+        if self.printer.marked || (to_top && self.printer.y > 0) {
+            self.feed_out(out);
+        }
+        let pages = std::mem::take(&mut self.printer.pages);
+        self.point.sheets += pages;
+        pages > 0
+    }
+
+    /// Undoes what a module's reset or the file before has done to the task's modes.
+    fn dress_for_page(&mut self, out: &mut Vec<u8>) {
+        if self.printer.was_reset {
+            self.plan.press.mend_reset(&mut self.printer, out);
+            self.task_modes.clone_from(&self.printer.modes);
+        } else if self.printer.modes != self.task_modes {
+            self.restate(&self.task_modes.clone(), out);
+        }
+    }
+
+    fn separator(&mut self, kind: SeparatorKind, out: &mut Vec<u8>) -> Piece {
+        if self.clear_sheet(false, out) {
+            return Piece::Page;
+        }
+        if self.point.mid_sheet {
+            self.feed_from_anywhere(out);
+        }
+        self.dress_for_page(out);
+        let plan = self.plan.clone();
+        let page_setup = plan.page_setup(&self.printer);
+        let layout = Arc::new(plan.separator_layout(&page_setup));
+        let mut printer = self.printer.clone();
+        printer.modes = page_setup.effect.modes;
+        let (length, width) = layout.room(&printer.modes, printer.y);
+        let burst = match kind {
+            SeparatorKind::JobFlag | SeparatorKind::JobBurst => When::JobBurst,
+            _ => When::FileBurst,
+        };
+        let page = Separator {
+            kind,
+            job: &plan.job,
+            file: &plan.job.files[self.point.task.file],
+            length,
+            width,
+            burst: self.circumstances().call_for(burst),
+            restarted: self.point.restarted,
+            aborted: self.opening.aborted,
+            failure: self.point.file_failure.as_deref().or(self.point.failure.as_deref()),
+        };
+        let lines = plan.hooks.separator(&page, standard_page(&page, &plan, self.point.task));
+        let text: String =
+            lines.iter().take(length).map(|line| format!("{}\n", printable(line))).collect();
+
+        let mut formatter = Formatter::new(layout.clone(), layout.start(&printer), Purpose::Print);
+        let printed = loop {
+            let offset = formatter.state().offset as usize;
+            match formatter.format(&text.as_bytes()[offset..], true, out) {
+                Halt::More => {}
+                halt => break matches!(halt, Halt::Page),
+            }
+        };
+        if !printed {
+            return Piece::End;
+        }
+        self.printer.y = 0;
+        self.point.sheets += 1;
+        self.leave_stage();
+        Piece::Page
+    }
+
+    fn file(&mut self, out: &mut Vec<u8>) -> Piece {
+        let mut feeder = match self.feeder.take() {
+            Some(feeder) => feeder,
+            None => {
+                // Only page 1 is laid out to allow for modules that have moved the paper.
+                let first = &self.plan.files[self.point.task.file].first;
+                let page = self.point.state.as_ref().unwrap_or(first).page;
+                if self.clear_sheet(page > 1, out) {
+                    return Piece::Page;
+                }
+                self.begin_file(out)
+            }
+        };
+        let page = self.point.page();
+        let last = self.plan.job.files[self.point.task.file].options.pages.last();
+        let step =
+            if last.is_some_and(|last| page > last) { Ok(Piece::End) } else { feeder.step(out) };
+        match step {
+            Ok(Piece::More) => {}
+            Ok(Piece::Page) => self.count_page(&feeder),
+            Ok(Piece::End) => return self.end_file(&feeder),
+            Err(cause) => return self.fail_file(feeder, &cause, out),
+        }
+        self.feeder = Some(feeder);
+        step.unwrap_or(Piece::End)
+    }
+
+    fn begin_file(&mut self, out: &mut Vec<u8>) -> Feeder {
+        let plan = self.plan.clone();
+        let file = &plan.files[self.point.task.file];
+        let state = self.point.state.get_or_insert_with(|| file.first.clone()).clone();
+        self.point.paging = file.paging;
+
+        let runs_on = !plan.job.final_ff && self.circumstances().begins_round();
+        if self.point.mid_sheet && !runs_on && !file.layout.options.passall {
+            self.feed_from_anywhere(out);
+        }
+        if state.modes == file.start.modes {
+            self.dress_for_page(out);
+        } else {
+            // The pages before this one have changed the modes.
+            self.plan.press.mend_reset(&mut self.printer, out);
+            self.task_modes.clone_from(&self.printer.modes);
+            if !self.is_set_up {
+                self.restate(&self.task_modes.clone(), out);
+            }
+            plan.press.dialect.restore(&state.modes, out);
+        }
+
+        let purpose = self.opening.trial.map_or(Purpose::Print, |(_, purpose)| purpose);
+        let mut feeder = Feeder::new(file, state, purpose, self.opening.read_size);
+        if !plan.job.final_ff && self.circumstances().ends_round() && self.opening.trial.is_none() {
+            feeder.formatter.keep_last_sheet();
+        }
+        feeder
+    }
+
+    fn count_page(&mut self, feeder: &Feeder) {
+        let state = feeder.formatter.state();
+        self.point.sheets += state.page - self.point.page();
+        self.point.mid_sheet = feeder.formatter.is_mid_sheet();
+        self.point.state = Some(state.clone());
+        self.printer.y = 0;
+        if let Some((left, _)) = &mut self.opening.trial {
+            *left -= 1;
+        }
+    }
+
+    fn end_file(&mut self, feeder: &Feeder) -> Piece {
+        let (formatter, index) = (&feeder.formatter, self.point.task.file);
+        let name = &self.plan.job.files[index].name;
+        self.notices
+            .extend(formatter.state().tally.notices().map(|notice| format!("{name}: {notice}")));
+        if self.plan.files[index].source.size() == 0 {
+            self.notices.push(format!("{name}: it is empty"));
+        }
+        self.longest = self.longest.max(formatter.longest_sequence());
+        self.point.mid_sheet |= formatter.is_mid_sheet();
+        if formatter.state().modes != self.plan.files[index].start.modes {
+            self.printer.modes.clone_from(&formatter.state().modes);
+        }
+        if let Some((left, _)) = &mut self.opening.trial {
+            *left = 0;
+        }
+        Piece::End
+    }
+
+    fn fail_file(&mut self, mut feeder: Feeder, cause: &str, out: &mut Vec<u8>) -> Piece {
+        let failure =
+            format!("{}: {cause}", printable(&self.plan.job.files[self.point.task.file].name));
+        self.point.failure.get_or_insert_with(|| failure.clone());
+        self.point.file_failure = Some(failure);
+        let cut_short = feeder.formatter.break_off(out);
+        if cut_short {
+            self.count_page(&feeder);
+        }
+        self.end_file(&feeder);
+        self.leave_stage();
+        if cut_short { Piece::Page } else { Piece::More }
+    }
+}

@@ -1,0 +1,21 @@
+//! A whole job as one run of pages: its tasks, each a copy of a file, and their stages.
+
+mod banner;
+mod composer;
+mod feeder;
+mod plan;
+mod point;
+mod preview;
+mod seek;
+mod separator;
+mod source;
+mod stage;
+
+pub(crate) use composer::{Composer, Opening, Piece};
+pub(crate) use plan::Plan;
+pub(crate) use point::ResumePoint;
+pub(crate) use seek::{Found, Landmarks, relocate, seek};
+
+pub use plan::JobError;
+pub use preview::{count_pages, preview};
+pub use source::Source;

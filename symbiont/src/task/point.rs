@@ -1,0 +1,50 @@
+//! The place between two pages of a job.
+
+use serde::{Deserialize, Serialize};
+
+use super::stage::{Stage, TaskId};
+use crate::format::State;
+
+/// Composing from a resume point gives the printer's state back, and then exactly the rest of the
+/// job. The default is the job's beginning.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct ResumePoint {
+    pub task: TaskId,
+    /// The first stage of the task that has not printed all its pages.
+    pub stage: Stage,
+    /// The top of the file's next page; `None` before the first that is printed.
+    pub state: Option<State>,
+    /// The [`paging`](crate::format::Layout::paging) that `state` was reached under.
+    pub paging: u64,
+    /// Pages printed so far. This only counts up, wherever the job is moved to.
+    pub sheets: u64,
+    /// The page before was left in the printer for the next to go on below it.
+    pub mid_sheet: bool,
+    pub restarted: bool,
+    /// The first failure of a file in this job.
+    pub failure: Option<String>,
+    /// The failure of this task's file.
+    pub file_failure: Option<String>,
+}
+
+impl ResumePoint {
+    /// The page of the file that comes next.
+    pub fn page(&self) -> u64 {
+        self.state.as_ref().map_or(1, |state| state.page)
+    }
+
+    /// Orders the points of one job.
+    pub fn place(&self) -> (TaskId, Stage, u64) {
+        (self.task, self.stage, self.page())
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.stage == Stage::Done
+    }
+
+    /// Where the job's end is printed from, once it is aborted here.
+    pub fn aborted(&self) -> Self {
+        Self { stage: self.stage.max(Stage::FileTrailer), ..self.clone() }
+    }
+}

@@ -1,0 +1,46 @@
+//! Looking at a job's pages without printing them.
+
+use std::sync::Arc;
+
+use jiff::ZonedDateTime;
+
+use super::seek::count;
+use super::{Composer, JobError, Landmarks, Opening, Piece, Plan, ResumePoint, seek};
+use crate::format::Purpose;
+use crate::hooks::NoHooks;
+use crate::job::Job;
+use crate::stream::{Position, Printer};
+
+fn plan(job: &Job, printer: &Printer) -> Result<Plan, JobError> {
+    Plan::new(job.clone(), printer, None, Arc::new(NoHooks), ZonedDateTime::now())
+}
+
+fn file_error(job: &Job, file: usize, cause: String) -> JobError {
+    JobError::File { name: job.files.get(file).map(|f| f.name.clone()).unwrap_or_default(), cause }
+}
+
+/// The bytes that print one page of the job's file with index `file`, set-up and modules included.
+/// This reads the file up to that page.
+pub fn preview(job: &Job, printer: &Printer, file: usize, page: u64) -> Result<Vec<u8>, JobError> {
+    let plan = Arc::new(plan(job, printer)?);
+    if file >= plan.files.len() {
+        return Err(JobError::Printer(format!("the job has only {} files", plan.files.len())));
+    }
+    let mut from = ResumePoint::default();
+    from.task.file = file;
+    let position = Position { page: Some(page), ..Position::default() };
+    let found = seek(&plan, &from, &Landmarks::default(), &position);
+    let point = found.map_err(|cause| file_error(job, file, cause))?.point;
+    let opening = Opening { trial: Some((1, Purpose::Print)), ..Opening::default() };
+    let (mut composer, mut bytes) = (Composer::new(plan, point, opening), Vec::new());
+    while composer.compose(&mut bytes) != Piece::End {}
+    composer.close(&mut bytes);
+    Ok(bytes)
+}
+
+/// The pages that one copy of each of the job's files has. This reads them whole.
+pub fn count_pages(job: &Job, printer: &Printer) -> Result<Vec<u64>, JobError> {
+    let plan = plan(job, printer)?;
+    let counted = |(index, file)| count(file).map_err(|cause| file_error(job, index, cause));
+    plan.files.iter().enumerate().map(counted).collect()
+}

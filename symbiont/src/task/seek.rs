@@ -1,0 +1,257 @@
+//! Finding a page: by number, by its text, or by an offset from another layout.
+
+use unicode_normalization::UnicodeNormalization;
+
+use super::feeder::Feeder;
+use super::plan::FilePlan;
+use super::stage::Stage;
+use super::{Opening, Plan, ResumePoint};
+use crate::format::{Purpose, State};
+use crate::stream::Position;
+
+/// Pages from one landmark to the next, near the page being printed.
+const STRIDE: u64 = 16;
+/// Landmarks kept before the older ones are thinned out.
+const MAX_LANDMARKS: usize = 128;
+/// Landmarks that go into a checkpoint.
+const STORED_LANDMARKS: usize = 2;
+/// Output of one page that is held for searching. A page with more is searched in pieces.
+const MAX_PROOF: usize = 1 << 20;
+
+/// A sparse index of the file being printed. It is dense near the current page and thinner further
+/// back, so that going back costs what the distance does, and its size has a bound.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Landmarks {
+    file: usize,
+    /// In the order of their pages.
+    states: Vec<State>,
+}
+
+impl Landmarks {
+    pub fn note(&mut self, point: &ResumePoint) {
+        if self.file != point.task.file {
+            *self = Self { file: point.task.file, states: Vec::new() };
+        }
+        let Some(state) = point.state.as_ref().filter(|_| point.stage == Stage::MainInput) else {
+            return;
+        };
+        self.states.truncate(self.states.partition_point(|known| known.page <= state.page));
+        if self.states.last().map_or(1, |last| last.page) + STRIDE <= state.page {
+            self.states.push(state.clone());
+        }
+        if self.states.len() > MAX_LANDMARKS {
+            // Each gap may be a fraction of its distance from here.
+            let mut kept = 0;
+            self.states.retain(|known| {
+                let keep = (known.page - kept) * 4 >= state.page - known.page;
+                kept = if keep { known.page } else { kept };
+                keep
+            });
+        }
+    }
+
+    pub fn to_store(&self) -> Vec<State> {
+        self.states[self.states.len().saturating_sub(STORED_LANDMARKS)..].to_vec()
+    }
+
+    fn before(&self, file: usize, page: u64) -> Option<&State> {
+        self.states.iter().rfind(|state| self.file == file && state.page <= page)
+    }
+}
+
+/// Goes through a file's pages without printing them.
+struct Walk {
+    feeder: Feeder,
+    /// The top of the page that comes next.
+    top: State,
+    proof: Vec<u8>,
+}
+
+impl Walk {
+    fn new(file: &FilePlan, top: State) -> Self {
+        let feeder = Feeder::new(file, top.clone(), Purpose::Proof, Opening::default().read_size);
+        Self { feeder, top, proof: Vec::new() }
+    }
+
+    /// Passes a page, and gives its top and whether it holds `text`. `None` at the file's end.
+    fn pass(&mut self, text: Option<&str>) -> Result<Option<(State, bool)>, String> {
+        let mut found = false;
+        let mut look = |proof: &mut Vec<u8>| {
+            found = found || text.is_some_and(|text| holds(proof, text));
+            proof.clear();
+        };
+        let exists = self.feeder.page(&mut self.proof, |proof| {
+            if proof.len() > MAX_PROOF {
+                look(proof);
+            }
+        })?;
+        look(&mut self.proof);
+        let next = self.feeder.formatter.state().clone();
+        Ok(exists.then(|| (std::mem::replace(&mut self.top, next), found)))
+    }
+
+    /// The top of the first page from `page` to `last` that holds `text`, if any is given.
+    fn find(mut self, page: u64, last: Option<u64>, text: Option<&str>) -> Result<State, String> {
+        let wanted = text.map(|text| fold(text.nfc()));
+        while last.is_none_or(|last| self.top.page <= last) {
+            let look_for = wanted.as_deref().filter(|_| self.top.page >= page);
+            let Some((mut top, found)) = self.pass(look_for)? else { break };
+            if self.top.page > page && (found || text.is_none()) {
+                top.tally = Default::default();
+                return Ok(top);
+            }
+        }
+        let end = self.top.page - 1;
+        Err(match text {
+            Some(text) if page <= end => format!("no page from {page} to {end} holds {text:?}"),
+            _ => format!("page {page} is past the end, which is page {end}"),
+        })
+    }
+}
+
+/// `text` in small letters, with each run of blanks and tabs as one blank.
+fn fold(text: impl Iterator<Item = char>) -> String {
+    let mut folded = String::new();
+    for c in text {
+        match c {
+            ' ' | '\t' if folded.ends_with(' ') => {}
+            ' ' | '\t' => folded.push(' '),
+            _ if c.is_ascii() => folded.push(c.to_ascii_lowercase()),
+            _ => folded.extend(c.to_lowercase()),
+        }
+    }
+    folded
+}
+
+/// Whether any row of `proof`, as it reads on paper, holds the folded `text`.
+fn holds(proof: &[u8], text: &str) -> bool {
+    String::from_utf8_lossy(proof).split('\n').any(|row| {
+        let row = row.trim_end_matches(['\r', '\x0c']);
+        // A row has blanks on both sides, so that a text with one at its edge finds a word.
+        let reads = |cells: &mut dyn Iterator<Item = char>| {
+            fold(" ".chars().chain(cells).chain(" ".chars())).contains(text)
+        };
+        if !row.contains('\r') {
+            return reads(&mut row.chars());
+        }
+        let mut cells = Vec::new();
+        for (column, c) in row.split('\r').flat_map(|pass| pass.chars().enumerate()) {
+            match cells.get_mut(column) {
+                None => cells.push(c),
+                Some(cell) if c != ' ' && (c != '_' || *cell == ' ') => *cell = c,
+                Some(_) => {}
+            }
+        }
+        reads(&mut cells.into_iter())
+    })
+}
+
+/// The top of the first page that `--pages` and `--search` leave to print.
+pub(super) fn first_page(file: &FilePlan) -> Result<State, String> {
+    let (pages, text) = (file.layout.options.pages, file.layout.options.search.as_deref());
+    if pages.first() == 1 && text.is_none() {
+        return Ok(file.start.clone());
+    }
+    Walk::new(file, file.start.clone()).find(pages.first(), pages.last(), text)
+}
+
+/// Where an operator's order leads.
+#[derive(Clone, Debug)]
+pub(crate) struct Found {
+    /// Where the job goes on.
+    pub point: ResumePoint,
+    /// Alignment pages to print first, from where, and how.
+    pub align: Option<(ResumePoint, u16, Purpose)>,
+}
+
+/// Applies `position` to a job that is paused at `from`.
+pub(crate) fn seek(
+    plan: &Plan,
+    from: &ResumePoint,
+    landmarks: &Landmarks,
+    position: &Position,
+) -> Result<Found, String> {
+    if position.align > Position::MAX_ALIGN {
+        return Err(format!("at most {} alignment pages are printed", Position::MAX_ALIGN));
+    }
+    let (sheets, restarted) = (from.sheets, from.restarted);
+    let start = ResumePoint { sheets, restarted, ..ResumePoint::default() };
+    let from = if position.top_of_job { &start } else { from };
+    let moves = *position
+        != Position {
+            top_of_job: position.top_of_job,
+            align: position.align,
+            mask: position.mask,
+            ..Position::default()
+        };
+    if !moves && position.align == 0 {
+        return Ok(Found { point: from.clone(), align: None });
+    }
+
+    let file = &plan.files[from.task.file];
+    let range = file.layout.options.pages;
+    let current = from.state.as_ref().unwrap_or(&file.first);
+    let page = position.page.unwrap_or(if position.top_of_file { 1 } else { current.page });
+    let page =
+        page.saturating_add(position.forward).saturating_sub(position.backward).max(range.first());
+    let near = Some(current).filter(|state| state.page <= page && from.file_failure.is_none());
+    let near = near.or_else(|| landmarks.before(from.task.file, page)).unwrap_or(&file.start);
+    let state =
+        Walk::new(file, near.clone()).find(page, range.last(), position.search.as_deref())?;
+
+    let target = ResumePoint {
+        stage: Stage::MainInput,
+        state: Some(state),
+        paging: file.paging,
+        file_failure: None,
+        ..from.clone()
+    };
+    let purpose = if position.mask { Purpose::Mask } else { Purpose::Print };
+    let align = (position.align > 0).then(|| (target.clone(), position.align, purpose));
+    Ok(Found { point: if moves { target } else { from.clone() }, align })
+}
+
+/// Fits a stored point and its landmarks to `plan`. If the file is now paged differently, the job
+/// goes on from the last page that begins at or before the same byte.
+pub(crate) fn relocate(
+    plan: &Plan,
+    mut point: ResumePoint,
+    mut states: Vec<State>,
+) -> Result<(ResumePoint, Landmarks), String> {
+    let file = plan.files.get(point.task.file).ok_or("the checkpoint is of another job")?;
+    let size = file.source.size();
+    point.sheets = point.sheets.min(u32::MAX.into());
+    states.retain(|state| point.paging == file.paging && state.is_possible(size));
+    states.sort_by_key(|state| state.page);
+    let mut landmarks = Landmarks { file: point.task.file, states };
+    let Some(old) =
+        point.state.take_if(|old| point.paging != file.paging || !old.is_possible(size))
+    else {
+        return Ok((point, landmarks));
+    };
+
+    let mut walk = Walk::new(file, file.first.clone());
+    let mut best = file.first.clone();
+    // A fault further on is met again, and reported, when the job gets there.
+    while let Ok(Some(_)) = walk.pass(None) {
+        if walk.top.offset > old.offset {
+            break;
+        }
+        if walk.top.offset > best.offset {
+            best = walk.top.clone();
+            point.state = Some(best.clone());
+            landmarks.note(&point);
+        }
+    }
+    point.state = Some(best);
+    point.paging = file.paging;
+    Ok((point, landmarks))
+}
+
+/// How many pages of a file are printed, copies aside.
+pub(super) fn count(file: &FilePlan) -> Result<u64, String> {
+    let last = file.layout.options.pages.last().unwrap_or(u64::MAX);
+    let mut walk = Walk::new(file, file.first.clone());
+    while walk.top.page <= last && walk.pass(None)?.is_some() {}
+    Ok(walk.top.page - file.first.page)
+}

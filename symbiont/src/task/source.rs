@@ -1,0 +1,66 @@
+//! Where a file's bytes come from.
+
+use std::fs::{File, OpenOptions};
+use std::io;
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+use nix::fcntl::OFlag;
+
+/// Bytes that can be read at any offset, and are the same each time.
+pub trait Source: Send + Sync {
+    /// How many there are.
+    fn size(&self) -> u64;
+
+    /// Fills `buffer` from `offset`. Nothing past [`size`](Self::size) is asked for.
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+}
+
+impl Source for Vec<u8> {
+    fn size(&self) -> u64 {
+        self.len() as u64
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let rest = usize::try_from(offset).ok().and_then(|offset| self.get(offset..));
+        io::Read::read_exact(&mut rest.unwrap_or_default(), buffer)
+    }
+}
+
+/// A regular file, as long as it was when the job began.
+pub(super) struct FileSource {
+    path: PathBuf,
+    /// `None` in a job of so many files that descriptors could run out.
+    held: Option<File>,
+    size: u64,
+}
+
+impl FileSource {
+    pub fn open(path: &Path, hold: bool) -> io::Result<Self> {
+        // Opening a pipe by mistake must not hang.
+        let file =
+            OpenOptions::new().read(true).custom_flags(OFlag::O_NONBLOCK.bits()).open(path)?;
+        let facts = file.metadata()?;
+        if !facts.is_file() {
+            return Err(io::Error::other("it is not a regular file"));
+        }
+        Ok(Self { path: path.into(), held: hold.then_some(file), size: facts.len() })
+    }
+}
+
+impl Source for FileSource {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let read = match &self.held {
+            Some(file) => file.read_exact_at(buffer, offset),
+            None => File::open(&self.path)?.read_exact_at(buffer, offset),
+        };
+        read.map_err(|error| match error.kind() {
+            io::ErrorKind::UnexpectedEof => io::Error::other("it was cut short while it printed"),
+            _ => error,
+        })
+    }
+}
