@@ -68,11 +68,12 @@ impl Tail {
         printable(&lines[lines.len().saturating_sub(KEPT_LINES)..].join(" | ")).into()
     }
 
-    /// The last line that is complete, as a restart value.
-    fn value(&self) -> Option<String> {
-        let text = String::from_utf8_lossy(&self.0);
-        let line = text.rsplit_once('\n')?.0.rsplit('\n').next()?;
-        Some(printable(line).chars().take(MAX_TEXT).collect())
+    /// Takes the complete lines, and gives the last as a restart value.
+    fn take_value(&mut self) -> Option<String> {
+        let end = self.0.iter().rposition(|byte| *byte == b'\n')?;
+        let lines: Vec<u8> = self.0.drain(..=end).collect();
+        let lines = String::from_utf8_lossy(&lines);
+        Some(printable(lines.lines().last()?).chars().take(MAX_TEXT).collect())
     }
 }
 
@@ -185,8 +186,8 @@ impl<R: AsyncRead + Unpin> Outlet<R> {
         while self.read().await {}
     }
 
-    fn offer(&self, task: &mut ServerTask) -> Result<(), Halt> {
-        self.tail.value().map_or(Ok(()), |value| task.offer_checkpoint(value))
+    fn offer(&mut self, task: &mut ServerTask) -> Result<(), Halt> {
+        self.tail.take_value().map_or(Ok(()), |value| task.offer_checkpoint(value))
     }
 }
 
