@@ -1,5 +1,6 @@
 //! `fanfold symbiont`: the built-in symbionts, and the check of anyone's.
 
+mod archive;
 mod batch;
 mod check;
 mod exec;
@@ -10,7 +11,9 @@ mod submitter;
 use std::process::ExitCode;
 
 use clap::{Subcommand, ValueEnum};
-use fanfold_symbiont::{Halt, Server, ServerTask, serve};
+use fanfold_drivers::{Device, DeviceError, Scheme, Uri};
+use fanfold_symbiont::protocol::StartStream;
+use fanfold_symbiont::{Halt, Hooks, Server, ServerTask, serve, serve_standard};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -29,8 +32,10 @@ pub enum Command {
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum BuiltIn {
+    Standard,
     Exec,
     Null,
+    Archive,
     Batch,
 }
 
@@ -41,6 +46,8 @@ pub fn run(command: Command) -> anyhow::Result<()> {
             session::ward();
             ExitCode::SUCCESS
         }
+        Command::Run { which: BuiltIn::Standard } => serve_standard(Simulated),
+        Command::Run { which: BuiltIn::Archive } => serve(archive::Archive),
         Command::Run { which: BuiltIn::Exec } => serve(exec::Exec),
         Command::Run { which: BuiltIn::Null } => serve(Null),
         Command::Run { which: BuiltIn::Batch } => serve(batch::Batch),
@@ -50,6 +57,25 @@ pub fn run(command: Command) -> anyhow::Result<()> {
         std::process::exit(1);
     }
     Ok(())
+}
+
+/// Adds the `sim:` device, which the symbiont's own crate knows nothing of.
+struct Simulated;
+
+impl Hooks for Simulated {
+    fn device(
+        &self,
+        stream: &StartStream,
+        standard: Result<Box<dyn Device>, DeviceError>,
+    ) -> Result<Box<dyn Device>, DeviceError> {
+        match stream.device.parse::<Uri>() {
+            Ok(uri) if uri.scheme() == Scheme::Sim => {
+                crate::open::device(&uri, &stream.printer(), &stream.form, true)
+                    .map_err(|error| DeviceError::lasting(error.to_string()))
+            }
+            _ => standard,
+        }
+    }
 }
 
 /// Completes each job and does nothing with it.

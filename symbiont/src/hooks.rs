@@ -1,15 +1,33 @@
 //! Replacing or wrapping one stage of the standard symbiont, and keeping all the rest.
 
-use std::io;
+use std::io::{self, BufRead, Write};
 use std::sync::Arc;
 
+use fanfold_drivers::{Device, DeviceError};
+
+use crate::protocol::StartStream;
 use crate::{Job, JobFile, Source};
 
-/// The stages that a site can change. Each method is given what the standard symbiont would use,
-/// and returns it unchanged by default.
+/// Reads a whole file and writes what is to be printed instead. See [`Hooks::input_filter`].
+pub type InputFilter = Box<dyn FnOnce(&mut dyn BufRead, &mut dyn Write) -> io::Result<()>>;
+
+/// Adds to a buffer what the next bytes for the printer become. See [`Hooks::output_filter`].
+pub type OutputFilter = Box<dyn FnMut(&[u8], &mut Vec<u8>) + Send>;
+
+/// The stages that a site can change. Give them to [`serve_standard`](crate::serve_standard) to
+/// make a symbiont. By default each does as the standard symbiont does.
 ///
-/// A stream calls them again after a restart, for a search and for alignment, so each must give
-/// the same answer to the same question.
+/// ```text
+/// file -> input -> input_filter -> formatter -> output_filter -> device
+///                                      ^
+///                            page_header, separator
+/// ```
+///
+/// # Staying restartable
+///
+/// A stream calls hooks again after a restart, for a search and for alignment, so each must give
+/// the same answer to the same question, and must have no effect besides. One value serves all the
+/// queues of a process on one thread, so only `input` and the input filter may block.
 #[allow(unused_variables)]
 pub trait Hooks: Send + Sync {
     /// The bytes of `file`. Checkpoints are offsets into them, so they must be the same each time
@@ -23,6 +41,15 @@ pub trait Hooks: Send + Sync {
         Ok(standard)
     }
 
+    /// What changes the bytes of `file` before they are formatted, if anything does. An error from
+    /// it fails the job before a sheet moves.
+    ///
+    /// It runs over the whole file, into a temporary one, each time that the job starts. So it may
+    /// count, add or drop lines, but must write the same bytes every time: no clock, no chance.
+    fn input_filter(&self, job: &Job, file: &JobFile) -> Option<InputFilter> {
+        None
+    }
+
     /// The line that heads `page` of `file` under `--header`. It is cut to `width` columns.
     fn page_header(&self, file: &JobFile, page: u64, width: usize, standard: String) -> String {
         standard
@@ -31,6 +58,29 @@ pub trait Hooks: Send + Sync {
     /// The lines of a separation page, from the top of form. They are cut to the page, and a
     /// control character in them prints as `?`. With no text in them there is no sheet.
     fn separator(&self, page: &Separator<'_>, standard: Vec<String>) -> Vec<String> {
+        standard
+    }
+
+    /// What changes the formatted bytes on their way to the device, if anything does.
+    ///
+    /// A new one is made for each job and each redial, and printing may begin at any page. It gets
+    /// the bytes in pieces that are cut anywhere, and must hold none back. It must not change where
+    /// the paper moves, nor the printer's status queries. If it shortens the output, raise the
+    /// device's `buffer` in proportion, since that is reckoned in unfiltered bytes.
+    fn output_filter(&self) -> Option<OutputFilter> {
+        None
+    }
+
+    /// The way to a queue's printer. `standard` is the driver for its device, not yet opened, or
+    /// why there is none. An error keeps the queue stopped.
+    ///
+    /// Checkpoints rest on the device's word: it must report bytes as
+    /// [`Left`](fanfold_drivers::Event::Left) only once this host's crash cannot lose them.
+    fn device(
+        &self,
+        stream: &StartStream,
+        standard: Result<Box<dyn Device>, DeviceError>,
+    ) -> Result<Box<dyn Device>, DeviceError> {
         standard
     }
 }

@@ -14,7 +14,7 @@ mod task;
 pub use checkpoint::Checkpoint;
 pub use fanfold_devctl as devctl;
 pub use fanfold_drivers as drivers;
-pub use hooks::{Hooks, Separator, SeparatorKind};
+pub use hooks::{Hooks, InputFilter, OutputFilter, Separator, SeparatorKind};
 pub use job::*;
 pub use serve::*;
 pub use stream::*;

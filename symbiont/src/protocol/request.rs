@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::Value;
 
 use super::{Message, StreamId};
-use crate::{Job, Position};
+use crate::{Form, Job, Position};
 
 /// What a manager asks of a symbiont.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -93,6 +93,8 @@ pub struct StartStream {
     pub profile: Profile,
     /// The printer's character set, if it is not the profile's.
     pub charset: Option<Charset>,
+    /// The paper that is mounted. Each job brings its own layout.
+    pub form: Form,
     /// The device-control library.
     pub library: Option<PathBuf>,
     /// Whether one write may hold several records.
@@ -124,6 +126,7 @@ impl Default for StartStream {
             device: String::new(),
             profile: Profile::default(),
             charset: None,
+            form: Form::default(),
             library: None,
             record_blocking: true,
             block_size: None,

@@ -1,12 +1,15 @@
 //! The symbiont's side of the [protocol](crate::protocol).
 
+mod filtered;
 mod halt;
 mod outbox;
 mod process;
 mod server;
+mod standard;
 mod stream;
 mod task;
 
 pub use halt::Halt;
 pub use server::{Server, serve};
+pub use standard::serve_standard;
 pub use task::ServerTask;

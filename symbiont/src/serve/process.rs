@@ -14,13 +14,13 @@ use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 use tokio::task::{JoinSet, LocalSet};
 
 use super::outbox::Outbox;
-use super::stream::{Worker, attend};
+use super::stream::{Start, attend};
 use crate::protocol::{
     Hello, Reader, Reply, Request, StartStream, StreamId, TaskComplete, TaskEnding, WireError,
 };
 
 /// Serves the manager on standard input and output until it goes. `start` readies a stream.
-pub(super) fn run<W: Worker>(max_streams: u32, start: impl Fn(StartStream) -> W) -> ExitCode {
+pub(super) fn run<S: Start>(max_streams: u32, start: impl Fn(StartStream) -> S) -> ExitCode {
     let served = || -> Result<(), WireError> {
         if io::stdin().is_terminal() {
             let words = "this is a symbiont, which the queue manager runs; to try it, give it to \
@@ -72,11 +72,11 @@ struct Streams {
     numbers: HashMap<tokio::task::Id, StreamId>,
 }
 
-async fn converse<W: Worker>(
+async fn converse<S: Start>(
     input: impl AsyncRead + Unpin,
     output: impl AsyncWrite + Unpin,
     max_streams: u32,
-    start: impl Fn(StartStream) -> W,
+    start: impl Fn(StartStream) -> S,
 ) -> Result<(), WireError> {
     let outbox = Outbox::default();
     let mut delivery = std::pin::pin!(outbox.deliver(output));
@@ -111,7 +111,7 @@ async fn converse<W: Worker>(
 }
 
 impl Streams {
-    fn start<W: Worker>(&mut self, stream: StreamId, worker: impl FnOnce() -> W) {
+    fn start<S: Start>(&mut self, stream: StreamId, worker: impl FnOnce() -> S) {
         // A second start must not take a device from under a running task.
         if self.requests.contains_key(&stream) {
             return self.outbox.send(Reply::StreamStarted { stream });

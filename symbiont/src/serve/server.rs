@@ -67,7 +67,7 @@ pub trait Server: Send + Sync + 'static {
 #[must_use = "return it from `main`"]
 pub fn serve(server: impl Server) -> ExitCode {
     let server: Arc<dyn Server> = Arc::new(server);
-    process::run(MAX_STREAMS, |setup| Threaded { server: server.clone(), setup: setup.into() })
+    process::run(MAX_STREAMS, |setup| Threaded::start(server.clone(), setup.into()))
 }
 
 struct Threaded {
@@ -75,13 +75,16 @@ struct Threaded {
     setup: Arc<StartStream>,
 }
 
-impl Worker for Threaded {
-    async fn start(&mut self) -> Result<(), String> {
-        let (server, setup) = (self.server.clone(), self.setup.clone());
+impl Threaded {
+    async fn start(server: Arc<dyn Server>, setup: Arc<StartStream>) -> Result<Self, String> {
+        let worker = Self { server: server.clone(), setup: setup.clone() };
         let started = spawn_blocking(move || guarded(|| server.start(&setup))).await;
-        started.map_err(|lost| lost.to_string())?.map_err(|halt| halt.to_string())
+        started.map_err(|lost| lost.to_string())?.map_err(|halt| halt.to_string())?;
+        Ok(worker)
     }
+}
 
+impl Worker for Threaded {
     async fn run(
         &mut self,
         start: StartTask,

@@ -13,9 +13,6 @@ const WIND_UP_TIME: Duration = Duration::from_secs(10);
 
 /// What does a stream's work. Dropping it releases the device at once.
 pub(super) trait Worker: 'static {
-    /// Gets ready, or says why the stream cannot start.
-    async fn start(&mut self) -> Result<(), String>;
-
     /// Runs one task to its end.
     async fn run(
         &mut self,
@@ -29,6 +26,15 @@ pub(super) trait Worker: 'static {
 
     /// Leaves the device in order before the stream stops. May be cancelled.
     async fn wind_up(&mut self) {}
+}
+
+/// Gets a stream's worker ready, or says why the stream cannot start.
+pub(super) trait Start: Future<Output = Result<Self::Worker, String>> + 'static {
+    type Worker: Worker;
+}
+
+impl<W: Worker, F: Future<Output = Result<W, String>> + 'static> Start for F {
+    type Worker = W;
 }
 
 /// Carries one task's news to the manager.
@@ -84,14 +90,15 @@ enum Fate {
 
 /// Serves one stream until it stops, and gives the error that stopped it, if one did.
 pub(super) async fn attend(
-    mut worker: impl Worker,
+    start: impl Start,
     stream: StreamId,
     mut requests: UnboundedReceiver<Request>,
     outbox: Outbox,
 ) -> Option<String> {
-    if let Err(error) = worker.start().await {
-        return Some(error);
-    }
+    let mut worker = match start.await {
+        Ok(worker) => worker,
+        Err(error) => return Some(error),
+    };
     outbox.send(Reply::StreamStarted { stream });
     let mut fate = Fate::GoOn;
     while fate == Fate::GoOn {

@@ -73,12 +73,7 @@ impl ServerTask {
     /// The checkpoint that an earlier run of this job left. One that is no `T`, as when the job
     /// comes from another symbiont's queue, refuses the job.
     pub fn restart<T: DeserializeOwned>(&self) -> Result<Option<T>, Halt> {
-        self.start.checkpoint.as_ref().map(T::deserialize).transpose().map_err(|cause| {
-            Halt::refused(format!(
-                "its checkpoint is another symbiont's ({cause}); move the job back, or start it \
-                 again without the checkpoint"
-            ))
-        })
+        read_checkpoint(self.start.checkpoint.as_ref())
     }
 
     /// Stores `value` for [`restart`](Self::restart), and returns once it is durable. As JSON it
@@ -185,6 +180,17 @@ impl ServerTask {
         }
         end
     }
+}
+
+pub(super) fn read_checkpoint<T: DeserializeOwned>(
+    stored: Option<&Value>,
+) -> Result<Option<T>, Halt> {
+    stored.map(T::deserialize).transpose().map_err(|cause| {
+        Halt::refused(format!(
+            "its checkpoint is another symbiont's ({cause}); move the job back, or start it \
+                 again without the checkpoint"
+        ))
+    })
 }
 
 fn storable(value: impl Serialize) -> Result<Value, Halt> {

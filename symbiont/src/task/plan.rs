@@ -137,7 +137,12 @@ impl Plan {
         let unreadable = |error| format!("cannot read it: {error}");
         let source = FileSource::open(&file.path, self.job.files.len() <= MAX_OPEN_FILES);
         let source = source.and_then(|source| self.hooks.input(&self.job, file, Arc::new(source)));
-        let source = source.map_err(unreadable)?;
+        let mut source = source.map_err(unreadable)?;
+        if let Some(filter) = self.hooks.input_filter(&self.job, file) {
+            let filtered = FileSource::filtered(&*source, filter);
+            source =
+                Arc::new(filtered.map_err(|error| format!("its input filter failed: {error}"))?);
+        }
 
         let mut head = vec![0; source.size().min(SURVEY_BYTES as u64) as usize];
         source.read_at(0, &mut head).map_err(unreadable)?;

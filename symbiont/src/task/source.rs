@@ -1,11 +1,13 @@
 //! Where a file's bytes come from.
 
 use std::fs::{File, OpenOptions};
-use std::io;
+use std::io::{self, BufReader, BufWriter};
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use nix::fcntl::OFlag;
+
+use crate::InputFilter;
 
 /// Bytes that can be read at any offset, and are the same each time.
 pub trait Source: Send + Sync {
@@ -45,6 +47,29 @@ impl FileSource {
             return Err(io::Error::other("it is not a regular file"));
         }
         Ok(Self { path: path.into(), held: hold.then_some(file), size: facts.len() })
+    }
+
+    /// What `filter` makes of `source`, in a file with no name.
+    pub fn filtered(source: &dyn Source, filter: InputFilter) -> io::Result<Self> {
+        let mut output = BufWriter::new(tempfile::tempfile()?);
+        filter(&mut BufReader::new(InOrder { source, offset: 0 }), &mut output)?;
+        let file = output.into_inner()?;
+        Ok(Self { path: PathBuf::new(), size: file.metadata()?.len(), held: Some(file) })
+    }
+}
+
+/// A source, read from its beginning to its end.
+struct InOrder<'a> {
+    source: &'a dyn Source,
+    offset: u64,
+}
+
+impl io::Read for InOrder<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = (self.source.size() - self.offset).min(buffer.len() as u64);
+        self.source.read_at(self.offset, &mut buffer[..count as usize])?;
+        self.offset += count;
+        Ok(count as usize)
     }
 }
 
