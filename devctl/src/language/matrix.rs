@@ -48,7 +48,9 @@ pub fn write_length(dialect: &Dialect, out: &mut Vec<u8>) {
     // The count stops at 127, so a longer form is fewer lines at a wider spacing.
     let sixth = SIXTH / fine(dialect);
     let dots = lines * sixth;
-    if let Some(count) = (1..=127).rev().find(|count| dots % count == 0 && dots / count <= 255) {
+    if let Some(count) =
+        (1..=127).rev().find(|&count| dots.is_multiple_of(count) && dots / count <= 255)
+    {
         out.extend([ESC, b'3', (dots / count) as u8, ESC, b'C', count as u8, ESC, b'2']);
     }
 }
