@@ -1,5 +1,8 @@
 //! Tests of the real binary. They are one program, since each program costs a link.
 
+mod devctl;
+mod devctl_dialects;
+mod languages;
 mod print;
 mod sim;
 mod support;

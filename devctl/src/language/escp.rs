@@ -76,11 +76,11 @@ impl Commands for Escp {
             out.extend(matrix::carriage(dialect).into_iter().flat_map(|right| [ESC, b'Q', right]));
         }
         write_pitch(dialect.form.pitch, out);
-        out.extend(b"\x1b2");
+        // The length comes last, since some emulators lose it at `ESC O`.
+        out.extend(b"\x1b2\x1bO");
         if at_top_of_form {
             matrix::write_length(dialect, out);
         }
-        out.extend(b"\x1bO");
     }
 
     fn select_charset(&self, charset: Charset, out: &mut Vec<u8>) {
