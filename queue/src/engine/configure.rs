@@ -162,7 +162,7 @@ impl Engine {
         }
         if changes.kind.is_none()
             && !record.is_batch()
-            && self.processor(&record) != self.processor(&old)
+            && (self.processor(&record) != self.processor(&old) || !self.queues.contains_key(name))
         {
             let standard = self.processor(&record) == setup::STANDARD;
             record.settings.kind = if standard { QueueKind::Printer } else { QueueKind::Server };

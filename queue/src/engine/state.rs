@@ -33,6 +33,8 @@ pub(super) struct Queue {
     pub retry_at: Option<Instant>,
     /// Why it cannot work just now.
     pub trouble: Option<String>,
+    /// Its last trouble, which is shown for as long as `failures` counts it.
+    pub past_trouble: Option<String>,
     /// For the command that waits for it to settle.
     pub refusal: Option<Error>,
 }
@@ -50,6 +52,7 @@ impl Queue {
             failures: 0,
             retry_at: None,
             trouble: None,
+            past_trouble: None,
             refusal: None,
         }
     }

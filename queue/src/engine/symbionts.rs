@@ -208,7 +208,6 @@ impl Engine {
         match (reply, slot.task.as_mut().filter(|task| task.is_live())) {
             (Reply::StreamStarted { .. }, _) if stream.phase == Phase::Starting => {
                 (stream.phase, stream.owed, queue.on_trial) = (Phase::Ready, None, false);
-                queue.trouble = None;
             }
             (Reply::StreamStopped { error, .. }, _) => self.stream_stopped(id, error),
             (Reply::TaskStatus(news), Some(task)) => {

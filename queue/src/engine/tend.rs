@@ -97,6 +97,10 @@ impl Engine {
             }
             self.tend_task(id, waiting)?;
         }
+        if !waiting && self.is_settled(name) {
+            let queue = self.queue_mut(name)?;
+            queue.past_trouble = queue.trouble.take().or(queue.past_trouble.take());
+        }
         Ok(())
     }
 
@@ -118,6 +122,8 @@ impl Engine {
         // A queue that is stopped with a job in hand has been reset.
         let reset = self.closing || !queue.record.started && live;
         match stream.phase {
+            // Its process is being ended.
+            _ if self.processes.get(&stream.process).is_none_or(|it| it.leash.is_none()) => {}
             Phase::Ready if wanted && !stale && !reset => return Ok(true),
             Phase::Ready => {
                 (stream.phase, stream.owed) = (Phase::Closing, Some(Instant::now()));
@@ -276,7 +282,6 @@ impl Engine {
             self.edit_queue(&name, |queue| queue.feed_owed = false)?;
         }
         self.tell(id, &Request::StartTask(Box::new(start)))?;
-        self.queue_mut(&name)?.trouble = None;
         if let Some(task) = self.task_mut(id) {
             (task.loan, task.told_to_pause) = (Some(loan), paused);
             task.record.progress.status = at_rest(&task.record.progress.status);

@@ -50,8 +50,7 @@ pub struct ManagerOptions {
 impl Default for ManagerOptions {
     fn default() -> Self {
         Self {
-            // This still runs after an upgrade has replaced the file.
-            program: "/proc/self/exe".into(),
+            program: std::env::current_exe().unwrap_or_else(|_| "fanfold".into()),
             new_version: false,
             node: None,
             operators: None,
