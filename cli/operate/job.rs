@@ -9,6 +9,7 @@ use fanfold_queue::{Client, EntryChanges, JobFilter, JobInfo, JobResult, Request
 use serde_json::json;
 
 use super::flags::{BatchJobFlags, FileFlags, Given, JobFlags, PrintJobFlags};
+use super::preview::Preview;
 use super::queue::RequeueFlags;
 use super::{Json, order, table, with_manager};
 use crate::report::notice;
@@ -33,6 +34,8 @@ pub enum Command {
     Show(One),
     /// Wait for a job to end, and succeed or fail as it did
     Wait(One),
+    /// Show a page of a job as it will print, to match it with a sheet
+    Preview(Preview),
     /// Change a job that is not running
     Set(Box<Set>),
     /// Have jobs wait to be released
@@ -151,6 +154,7 @@ pub fn run(command: Command, home: Option<&Path>) -> Result<()> {
             json.write(&job, String::new)?;
             verdict(&job)
         }
+        Command::Preview(preview) => preview.run(client),
         Command::Set(set) => order(client, set.request()),
         Command::Hold(jobs) => jobs.each(client, |entry| hold(entry, true)),
         Command::Release(jobs) => jobs.each(client, |entry| hold(entry, false)),

@@ -3,6 +3,7 @@
 pub mod catalog;
 mod flags;
 pub mod job;
+mod preview;
 pub mod queue;
 pub mod submit;
 mod table;

@@ -96,7 +96,6 @@ pub fn run(args: Args, home: Option<&Path>) -> Result<()> {
 
 /// The options of `print` that only a queue can heed.
 #[derive(clap::Args)]
-#[allow(dead_code)]
 pub struct Queued {
     /// Submit to this queue [default: $PRINTER, else SYS$PRINT]
     #[arg(short = 'P', long)]
@@ -108,8 +107,13 @@ pub struct Queued {
 }
 
 impl Queued {
+    /// The names of these options, for another to conflict with.
+    pub fn names() -> Vec<clap::Id> {
+        let options = <Self as clap::Args>::augment_args(clap::Command::new(""));
+        options.get_arguments().map(|option| option.get_id().clone()).collect()
+    }
+
     /// Submits `job`, to be printed on `form` with `form_changes`.
-    #[allow(dead_code)]
     pub fn submit(
         self,
         job: Job,

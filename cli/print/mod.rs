@@ -13,6 +13,7 @@ use fanfold_drivers::Uri;
 pub use direct::print_now;
 use options::Options;
 
+use crate::operate::submit::Queued;
 use crate::report::wrong_call;
 
 /// Print files on a device, or submit them to a queue
@@ -24,7 +25,7 @@ pub struct Args {
 
     /// Print now, with no queue: serial:/dev/ttyUSB0?baud=9600, socket://host:9100,
     /// parallel:/dev/lp0, usb:/dev/usb/lp0, file:PATH, sim:OUT.pdf...
-    #[arg(short, long, value_name = "URI")]
+    #[arg(short, long, value_name = "URI", conflicts_with_all = Queued::names())]
     device: Option<Uri>,
 
     /// Give the result as JSON
@@ -37,11 +38,31 @@ pub struct Args {
 
     #[command(flatten)]
     options: Options,
+
+    #[command(flatten, next_help_heading = "Queued")]
+    queued: Queued,
 }
 
 pub fn run(args: Args, home: Option<&Path>) -> anyhow::Result<()> {
     match &args.device {
         Some(uri) => direct::run(&args, uri, home),
-        None => Err(wrong_call("name a printer with --device")),
+        None => submit(args, home),
     }
+}
+
+fn submit(args: Args, home: Option<&Path>) -> anyhow::Result<()> {
+    let options = &args.options;
+    let of_the_printer = [
+        ("--printer", options.printer.is_some()),
+        ("--charset", options.charset.is_some()),
+        ("--library", options.library.is_some()),
+        ("--no-record-blocking", options.no_record_blocking),
+    ];
+    if let Some((flag, _)) = of_the_printer.iter().find(|(_, given)| *given) {
+        return Err(wrong_call(format_args!(
+            "{flag} needs --device; in a queue, that is for the operator to set"
+        )));
+    }
+    let job = options.job(input::files(&input::find(&args.files)?))?;
+    args.queued.submit(job, options.form.clone(), options.form_changes(), args.json, home)
 }

@@ -11,7 +11,7 @@ use fanfold_symbiont::drivers::Uri;
 use crate::wire::{Answer, Body, Call, MAX_CHUNK, VERSION};
 use crate::{
     Characteristic, DeviceInfo, Error, ErrorKind, FormInfo, Home, JobFilter, JobInfo, ManagerInfo,
-    QueueInfo, Reply, Request, Submission,
+    Preview, QueueInfo, Reply, Request, Submission,
 };
 
 /// How long a wait holds out for a manager that has gone.
@@ -151,6 +151,11 @@ impl Client {
         })
     }
 
+    /// Page `page` of the job's file with index `file`, as its queue would print it.
+    pub fn preview(&mut self, entry: u64, file: usize, page: u64) -> Result<Preview, Error> {
+        ask!(self, Request::Preview { entry, file, page }, Preview).map(|preview| *preview)
+    }
+
     /// The forms whose names match.
     pub fn forms(&mut self, pattern: Option<&str>) -> Result<Vec<FormInfo>, Error> {
         ask!(self, Request::ShowForms { pattern: pattern.map(Into::into) }, Forms)
@@ -231,11 +236,11 @@ fn anchor(request: &mut Request) {
         | Request::StartQueue { changes, .. }
         | Request::SetQueue { changes, .. } => (
             changes.on.iter_mut().flatten().filter_map(|place| place.device.as_mut()).collect(),
-            [&mut changes.printer, &mut changes.library]
+            [&mut changes.printer, &mut changes.library, &mut changes.tape]
                 .map(|it| it.as_mut().and_then(Option::as_mut)),
         ),
         Request::SetDevice { changes, .. } => {
-            (changes.uri.iter_mut().collect(), [changes.printer.as_mut(), None])
+            (changes.uri.iter_mut().collect(), [changes.printer.as_mut(), None, None])
         }
         _ => return,
     };

@@ -25,9 +25,9 @@ settings! {
         class: char = 'A',
         /// Its process mode. `None` is `LINE`.
         process_mode: Option<String> = None,
-        /// The name of the carriage tape that it needs.
+        /// The punches of the carriage tape that it needs, as in `1=1,2=7`. By default the job's.
         tape: Option<String> = None,
-        /// The name of the train that it needs.
+        /// The name of the train that it needs. By default the job's.
         train: Option<String> = None,
         /// The character modules that it needs.
         chars: Vec<String> = Vec::new(),

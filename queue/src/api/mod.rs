@@ -101,7 +101,7 @@ pub use queue::{
 };
 pub use reply::{
     Characteristic, DeviceInfo, FileInfo, FormInfo, JobInfo, JobResult, JobState, ManagerInfo,
-    QueueInfo, QueueState, Reply,
+    Preview, QueueInfo, QueueState, Reply,
 };
 pub use request::{
     CountChange, DeviceChanges, FormDefinition, JobFilter, Origin, Request, Requeue, Restart, Stop,

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use fanfold_symbiont::devctl::Profile;
 use fanfold_symbiont::{FileOptions, Form};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -18,6 +19,7 @@ pub enum Reply {
     Queues(Vec<QueueInfo>),
     Job(Box<JobInfo>),
     Jobs(Vec<JobInfo>),
+    Preview(Box<Preview>),
     Forms(Vec<FormInfo>),
     Characteristics(Vec<Characteristic>),
     Devices(Vec<DeviceInfo>),
@@ -196,6 +198,19 @@ pub struct FileInfo {
     pub bytes: u64,
     /// How it is read and laid out.
     pub options: FileOptions,
+}
+
+/// One page of a job, as a printer would get it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Preview {
+    /// The bytes, with the set-up that goes before them.
+    pub bytes: Vec<u8>,
+    /// The printer that they are for.
+    pub profile: Profile,
+    /// The paper that they are for.
+    pub form: Form,
 }
 
 /// A form.

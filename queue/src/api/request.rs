@@ -48,6 +48,8 @@ pub enum Request {
     ShowJobs(JobFilter),
     /// [`Reply::Job`](super::Reply::Job), once the job has ended; at once if it already has.
     Wait { entry: u64 },
+    /// [`Reply::Preview`](super::Reply::Preview) of one page of the job's file with index `file`.
+    Preview { entry: u64, file: usize, page: u64 },
 
     /// Makes or changes a form.
     DefineForm(FormDefinition),

@@ -1,6 +1,6 @@
 //! Making, changing and deleting queues.
 
-use fanfold_symbiont::devctl::Profile;
+use fanfold_symbiont::devctl::{Profile, Tape, Train};
 use fanfold_symbiont::{MAX_MODULES, MAX_TEXT};
 
 use super::state::Queue;
@@ -157,6 +157,11 @@ impl Engine {
         if changes.group.is_some() {
             record.gid = record.settings.group.as_deref().map(find_group).transpose()?;
         }
+        if let Some(tape) = &changes.tape {
+            // It may be a path.
+            caller.need_operator("name a carriage tape")?;
+            record.tape = tape.as_ref().map(Tape::find).transpose().map_err(Error::invalid)?;
+        }
         if record.executes() && record.settings.on.is_empty() {
             record.settings.on.push(format!("{}::", self.node.name).as_str().into());
         }
@@ -241,6 +246,9 @@ impl Engine {
             form.clone_from(&self.form(form)?.form.name);
         }
         self.tidy_characteristics(&mut settings.characteristics)?;
+        if let Some(train) = &mut settings.train {
+            *train = Train::named(train).map_err(Error::invalid)?.to_string();
+        }
         settings.classes.iter_mut().try_for_each(check_class)?;
         for mode in &mut settings.process_modes {
             *mode = names::check("process mode", mode)?;

@@ -5,7 +5,7 @@ use fanfold_symbiont::{Extent, Job};
 use nix::unistd::geteuid;
 
 use super::Engine;
-use crate::store::JobRecord;
+use crate::store::{JobRecord, QueueRecord};
 use crate::{CopyMarks, Criterion, Error, JobSettings, QueueSettings};
 
 /// The base priority that stands for a niceness of 0, and the highest.
@@ -18,7 +18,7 @@ pub(super) const PAGELET: u64 = 512;
 impl Engine {
     /// The job as `queue` would print it, without its files' paths.
     pub(super) fn dress(&self, record: &JobRecord, queue: &str) -> Result<Job, Error> {
-        let has = &self.queue(queue)?.record.settings;
+        let QueueRecord { settings: has, tape, .. } = &self.queue(queue)?.record;
         let asks = &record.settings;
         let mut job = record.job.clone();
         (job.entry, job.queue) = (Some(record.entry), Some(queue.into()));
@@ -31,6 +31,9 @@ impl Engine {
         job.form.setup.extend_from_slice(if own_chars { &asks.chars } else { &has.chars });
         let own_flash = asks.flash.as_ref().filter(|_| has.selects_by(Criterion::Flash));
         job.form.page_setup.extend(own_flash.or(has.flash.as_ref()).cloned());
+        job.tape = job.tape.filter(|_| has.selects_by(Criterion::Tape)).or_else(|| tape.clone());
+        let mounted = has.train.as_ref().and_then(|train| train.parse().ok());
+        job.train = job.train.filter(|_| has.selects_by(Criterion::Train)).or(mounted);
 
         job.separate.flag |= has.separate_flag || has.copy_marks == CopyMarks::Job;
         job.separate.burst |= has.separate_burst;

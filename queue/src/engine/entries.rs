@@ -1,6 +1,8 @@
 //! Jobs in queues: submitting, changing, moving and ending them.
 
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 
 use fanfold_symbiont::devctl::printable;
 use jiff::Timestamp;
@@ -116,6 +118,9 @@ impl Engine {
             form.clone_from(&self.form(form)?.form.name);
         }
         self.tidy_characteristics(&mut settings.characteristics)?;
+        let job = &mut record.job;
+        job.tape = agree(&mut settings.tape, job.tape.take())?;
+        job.train = agree(&mut settings.train, job.train)?;
         check_class(&mut settings.class)?;
         if let Some(mode) = &mut settings.process_mode {
             *mode = names::check("process mode", mode)?;
@@ -343,4 +348,14 @@ impl Engine {
             self.place(job)?;
         }
     }
+}
+
+/// What `spelled` stands for, or else `value`. Afterwards `spelled` is its one spelling.
+fn agree<T>(spelled: &mut Option<String>, value: Option<T>) -> Result<Option<T>, Error>
+where
+    T: FromStr<Err: Display> + Display,
+{
+    let value = spelled.as_deref().map(str::parse).transpose().map_err(Error::invalid)?.or(value);
+    *spelled = value.as_ref().map(T::to_string);
+    Ok(value)
 }

@@ -11,6 +11,7 @@ mod control;
 mod dress;
 mod entries;
 mod names;
+mod preview;
 mod select;
 mod setup;
 mod show;
@@ -19,6 +20,7 @@ mod symbionts;
 mod tend;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::pin::Pin;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
@@ -68,9 +70,12 @@ enum When {
     Now(Reply),
     /// When this queue's symbiont has done as it was told.
     Settled(String),
+    /// When this job has ended.
     Ended(u64),
     Changed,
     Closed,
+    /// When this work, which is too slow for the engine's thread, is done.
+    Later(Pin<Box<dyn Future<Output = Result<Reply, Error>> + Send>>),
 }
 
 const DONE: When = When::Now(Reply::Done);
@@ -250,6 +255,7 @@ impl Engine {
             R::AbortEntry { queue, entry } => self.abort_entry(caller, queue.as_deref(), entry),
             R::ShowJobs(filter) => self.show_jobs(caller, &filter),
             R::Wait { entry } => self.wait(caller, entry),
+            R::Preview { entry, file, page } => self.preview(caller, entry, file, page),
             R::DefineForm(definition) => self.define_form(caller, &definition),
             R::DeleteForm { form } => self.delete_form(caller, &form),
             R::ShowForms { pattern } => self.show_forms(pattern.as_deref()),
@@ -295,6 +301,11 @@ impl Engine {
                     self.watched = self.generation;
                 }
                 self.watchers.push(responder);
+            }
+            Ok(When::Later(work)) => {
+                self.spawner
+                    .runtime
+                    .spawn(async move { responder.send(work.await.into()).is_ok() });
             }
             Ok(When::Closed) => self.closers.push(responder),
         }

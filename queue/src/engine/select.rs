@@ -156,6 +156,7 @@ impl Engine {
             name.filter(|_| is_held && has.selects_by(by)).map(|name| Lack::Mounted(what, name))
         };
         let chars = job.chars.first().filter(|_| job.chars != has.chars).map(String::as_str);
+        let tape = other(&job.tape, &queue.record.tape.as_ref().map(ToString::to_string));
         let mode = job.process_mode.as_deref().unwrap_or("LINE");
         let wrong_mode = !has.process_modes.iter().any(|it| it == mode);
         let wrong_class = !has.classes.is_empty() && !has.classes.contains(&job.class);
@@ -164,7 +165,7 @@ impl Engine {
         let lacks = [
             held(has.form_held, Criterion::Form, "stock", form.map(|form| self.stock(form))),
             held(has.train_held, Criterion::Train, "train", train),
-            held(has.tape_held, Criterion::Tape, "carriage tape", other(&job.tape, &has.tape)),
+            held(has.tape_held, Criterion::Tape, "carriage tape", tape),
             held(has.chars_held, Criterion::Train, "characters", chars),
             held(has.flash_held, Criterion::Flash, "flash", other(&job.flash, &has.flash)),
             (wrong_class && has.selects_by(Criterion::Class)).then_some(Lack::Class(job.class)),

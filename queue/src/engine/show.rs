@@ -140,7 +140,12 @@ impl Engine {
             .or_else(|| record.reason.clone())
             .or_else(|| statuses().find_map(|status| status.reason.clone()))
             .or_else(|| (record.started && !active).then(|| "autostart is not enabled".into()))
-            .or_else(|| Some(format!("restarted, as {}", queue.past_trouble.as_ref().filter(|_| queue.failures > 0)?)));
+            .or_else(|| {
+                Some(format!(
+                    "restarted, as {}",
+                    queue.past_trouble.as_ref().filter(|_| queue.failures > 0)?
+                ))
+            });
         (state, reason)
     }
 

@@ -300,8 +300,13 @@ impl Task {
     /// `reset` says that the stream was told to close.
     fn complete(&mut self, mut done: TaskComplete, reset: bool) -> Result<(), String> {
         let stopped = done.ending == TaskEnding::Stopped;
-        self.torn = stopped && reset && !self.is_paused();
-        self.note(done.status.take(), done.checkpoint.take())?;
+        // A stream that lives on puts the paper in order, unless its printer takes nothing.
+        let stalled = self.record.progress.status.activity == Activity::Stalled;
+        let cut_off = stopped || done.ending == TaskEnding::Aborted;
+        self.torn = cut_off && (reset && !self.is_paused() || stalled);
+        // A task that is stopped before it has begun knows nothing of earlier ones.
+        let status = done.status.take().filter(|status| *status != Status::default());
+        self.note(status, done.checkpoint.take())?;
         let status = &mut self.record.progress.status;
         status.pages_confirmed = status.pages_confirmed.max(done.pages);
         status.pages_sent = status.pages_sent.max(status.pages_confirmed);

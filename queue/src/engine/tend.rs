@@ -269,9 +269,7 @@ impl Engine {
         }
         let loan = self.store.lend(record.entry)?;
         let mut start = StartTask::new(id, record.dressed.clone().unwrap_or_default());
-        for (file, path) in start.job.files.iter_mut().zip(&loan.paths) {
-            file.path.clone_from(path);
-        }
+        loan.fill_in(&mut start.job);
         start.checkpoint.clone_from(&record.progress.checkpoint);
         start.position.clone_from(&record.progress.position);
         start.paused = queue.record.paused || resume.is_some();

@@ -1,5 +1,6 @@
 //! The records in the database. Their JSON is a stored format: fields may be added, with defaults.
 
+use fanfold_symbiont::devctl::Tape;
 use fanfold_symbiont::{FormChanges, Job, Position, Status};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -43,6 +44,8 @@ pub(crate) struct QueueRecord {
     /// The numbers of the owner and the group, as they were when those were named.
     pub uid: Option<u32>,
     pub gid: Option<u32>,
+    /// The tape that its settings name, as it was then.
+    pub tape: Option<Tape>,
     pub started: bool,
     /// Only while started.
     pub paused: bool,

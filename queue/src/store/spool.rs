@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use fanfold_symbiont::Records;
+use fanfold_symbiont::{Job, Records};
 use jiff::Timestamp;
 use nix::fcntl::posix_fallocate;
 
@@ -134,8 +134,14 @@ impl Drop for Scratch {
 /// Paths to a job's files, good until this is dropped or the job has ended.
 #[derive(Debug, Default)]
 pub(crate) struct Loan {
-    pub paths: Vec<PathBuf>,
+    paths: Vec<PathBuf>,
     copies: Scratch,
+}
+
+impl Loan {
+    pub fn fill_in(&self, job: &mut Job) {
+        job.files.iter_mut().zip(&self.paths).for_each(|(file, path)| file.path.clone_from(path));
+    }
 }
 
 #[derive(Debug)]
