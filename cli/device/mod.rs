@@ -2,6 +2,7 @@
 
 mod answer;
 mod probe;
+mod test_page;
 
 use std::io::{self, Write};
 
@@ -20,6 +21,8 @@ pub enum Command {
     },
     /// Ask a printer what it is and how it is, and suggest a profile
     Probe(probe::Probe),
+    /// Print one sheet with a ruler, the character set and numbered lines
+    Test(test_page::TestPage),
     #[command(flatten)]
     Named(crate::operate::catalog::DeviceCommand),
 }
@@ -28,6 +31,7 @@ pub fn run(command: Command, home: Option<&std::path::Path>) -> Result<()> {
     match command {
         Command::List { json } => list(json),
         Command::Probe(probe) => probe.run(),
+        Command::Test(page) => page.print(),
         Command::Named(command) => crate::operate::catalog::device(command, home),
     }
 }

@@ -2,7 +2,9 @@
 
 mod devctl;
 mod devctl_dialects;
+mod guest;
 mod languages;
+mod ports;
 mod print;
 mod sim;
 mod support;
