@@ -1,6 +1,7 @@
 //! Making, changing and deleting queues.
 
 use fanfold_symbiont::devctl::{Profile, Tape, Train};
+use fanfold_symbiont::protocol::Request;
 use fanfold_symbiont::{MAX_MODULES, MAX_TEXT};
 
 use super::state::Queue;
@@ -314,11 +315,10 @@ impl Engine {
     pub(super) fn delete_queue(&mut self, caller: &Caller, name: &str) -> Result<When, Error> {
         let queue = self.managed(caller, name)?;
         let name = queue.name().to_owned();
-        require(
-            !self.is_active(&queue.record) && queue.slots.is_empty(),
-            ErrorKind::Started,
-            || format!("queue {name} is not stopped; stop it first"),
-        )?;
+        let busy = self.tasks_of(queue).next().is_some();
+        require(!self.is_active(&queue.record) && !busy, ErrorKind::Started, || {
+            format!("queue {name} is not stopped; stop it first")
+        })?;
         for QueueRecord { name: other, settings, .. } in self.queues.values().map(|it| &it.record) {
             let mut targets = settings.generic.iter().flatten().chain(&settings.assigned_to);
             require(targets.all(|target| *target != name), ErrorKind::Referenced, || {
@@ -330,7 +330,12 @@ impl Engine {
             change.edit_jobs(&entries, |job| job.leave(JobResult::Deleted))?;
             change.remove::<QueueRecord>(&name)
         })?;
-        self.queues.remove(&name);
+        for slot in self.queues.remove(&name).into_iter().flat_map(|queue| queue.slots) {
+            // Its stream may still be waiting for the printer.
+            let _ = self.tell(slot, &Request::ResetStream { stream: slot });
+            self.detach(slot);
+            self.slots.remove(&slot);
+        }
         self.generation += 1;
         for entry in entries
             .iter()

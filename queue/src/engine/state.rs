@@ -27,6 +27,8 @@ pub(super) struct Queue {
     pub marked: bool,
     /// It has been started by hand and no stream has come up yet, so a refusal stops it again.
     pub on_trial: bool,
+    /// A form feed is owed only for a sheet that its last job left in the printer on purpose.
+    pub sheet_left: bool,
     /// Failures of its symbiont since that last got anything done.
     pub failures: u32,
     /// No stream is opened, and no task begun, before this.
@@ -49,6 +51,7 @@ impl Queue {
             after_mount: Shortlist::default(),
             marked: false,
             on_trial: false,
+            sheet_left: false,
             failures: 0,
             retry_at: None,
             trouble: None,
@@ -133,8 +136,6 @@ pub(super) struct Task {
     pub resume: Option<Position>,
     /// The position of a resume that has not been answered.
     pub resuming: Option<Position>,
-    /// It was cut off with the paper anywhere.
-    pub torn: bool,
 }
 
 impl Task {
@@ -149,7 +150,6 @@ impl Task {
             told_to_stop: false,
             resume: None,
             resuming: None,
-            torn: false,
         }
     }
 
@@ -170,7 +170,6 @@ impl Task {
 
     /// Its symbiont has gone without a word.
     pub fn interrupt(&mut self) {
-        self.torn = !self.is_paused();
         self.end(TaskComplete::new(0, TaskEnding::Stopped));
     }
 }

@@ -12,6 +12,7 @@ use serde_json::Value;
 
 use super::setup::Setup;
 use super::state::{Phase, Process, Stream, Task};
+use super::tend::SLOW_CLOSE;
 use super::{Engine, ProcessId, Timer};
 use crate::{Error, ErrorKind};
 
@@ -267,8 +268,15 @@ impl Engine {
     fn stream_stopped(&mut self, id: StreamId, error: Option<String>) {
         let Some(slot) = self.slots.get(&id) else { return };
         let name = slot.queue.clone();
-        let asked = slot.stream.as_ref().is_some_and(|stream| stream.phase == Phase::Closing);
+        let closing = slot.stream.as_ref().filter(|stream| stream.phase == Phase::Closing);
+        let asked = closing.is_some();
+        let prompt =
+            closing.and_then(|it| it.owed).is_some_and(|since| since.elapsed() < SLOW_CLOSE);
         self.detach(id);
+        if prompt && self.queues.get(&name).is_some_and(|queue| queue.sheet_left) {
+            // The stream has fed that sheet out. At worst one more is fed.
+            let _ = self.edit_queue(&name, |queue| queue.feed_owed = false);
+        }
         let Some(queue) = self.queues.get_mut(&name).filter(|_| !asked) else { return };
         let why = words(error.as_deref().unwrap_or("the symbiont gave up the queue"));
         if std::mem::take(&mut queue.on_trial) && queue.slots.len() == 1 {
@@ -300,10 +308,6 @@ impl Task {
     /// `reset` says that the stream was told to close.
     fn complete(&mut self, mut done: TaskComplete, reset: bool) -> Result<(), String> {
         let stopped = done.ending == TaskEnding::Stopped;
-        // A stream that lives on puts the paper in order, unless its printer takes nothing.
-        let stalled = self.record.progress.status.activity == Activity::Stalled;
-        let cut_off = stopped || done.ending == TaskEnding::Aborted;
-        self.torn = cut_off && (reset && !self.is_paused() || stalled);
         // A task that is stopped before it has begun knows nothing of earlier ones.
         let status = done.status.take().filter(|status| *status != Status::default());
         self.note(status, done.checkpoint.take())?;

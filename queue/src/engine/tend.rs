@@ -9,7 +9,7 @@ use fanfold_symbiont::protocol::{Request, StartTask, StreamId, TaskComplete, Tas
 use fanfold_symbiont::{Activity, Status};
 use jiff::Timestamp;
 
-use super::state::{Phase, Task};
+use super::state::{Phase, Stream, Task};
 use super::{Engine, Timer, dress};
 use crate::store::{Fate, JobRecord, QueueRecord, Return, Stage};
 use crate::{Error, JobResult, Retain};
@@ -17,6 +17,8 @@ use crate::{Error, JobResult, Retain};
 /// The waits after a queue's first failure and after any later one. Each doubles the last.
 const FIRST_RETRY: Duration = Duration::from_millis(100);
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
+/// How long a command waits for a stream to close.
+pub(super) const SLOW_CLOSE: Duration = Duration::from_secs(1);
 /// How long a job is put off when its symbiont asks for a retry and names no time, and at most.
 const USUAL_DELAY: u64 = 60;
 const LONGEST_DELAY: u64 = 7 * 24 * 3600;
@@ -54,11 +56,14 @@ impl Engine {
 
     /// Whether the symbiont has done all that it has been told to do at once.
     pub(super) fn is_settled(&self, name: &str) -> bool {
-        self.queues.get(name).into_iter().flat_map(|queue| self.slots_of(queue)).all(|(_, slot)| {
-            let steady = slot.stream.as_ref().is_none_or(|stream| stream.phase == Phase::Ready);
-            let obeyed = |task: &Task| task.record.fate.is_none() && task.resuming.is_none();
-            steady && slot.task.as_ref().is_none_or(obeyed)
-        })
+        // A stream that is slow to close is waiting for its printer, which no command does.
+        let steady = |stream: &Stream| match stream.phase {
+            Phase::Closing => stream.owed.is_some_and(|since| since.elapsed() >= SLOW_CLOSE),
+            phase => phase == Phase::Ready,
+        };
+        let obeyed = |task: &Task| task.record.fate.is_none() && task.resuming.is_none();
+        let mut slots = self.queues.get(name).into_iter().flat_map(|queue| self.slots_of(queue));
+        slots.all(|(_, slot)| slot.stream.iter().all(steady) && slot.task.iter().all(obeyed))
     }
 
     fn tend(&mut self, name: &str) -> Result<(), Error> {
@@ -120,13 +125,14 @@ impl Engine {
         };
         let stale = !live && queue.setup.as_ref().is_some_and(|setup| *setup != stream.setup);
         // A queue that is stopped with a job in hand has been reset.
-        let reset = self.closing || !queue.record.started && live;
+        let reset = live && (self.closing || !queue.record.started);
         match stream.phase {
             // Its process is being ended.
             _ if self.processes.get(&stream.process).is_none_or(|it| it.leash.is_none()) => {}
             Phase::Ready if wanted && !stale && !reset => return Ok(true),
             Phase::Ready => {
                 (stream.phase, stream.owed) = (Phase::Closing, Some(Instant::now()));
+                self.timers.insert((Instant::now() + SLOW_CLOSE, Timer::Tend(slot.queue.clone())));
                 let stream = id;
                 let close = if reset {
                     Request::ResetStream { stream }
@@ -275,11 +281,8 @@ impl Engine {
         start.paused = queue.record.paused || resume.is_some();
         start.batch = dress::batch(record, &queue.record.settings);
         let paused = start.paused;
-        if queue.record.feed_owed {
-            // From here on, being cut off makes it owed again.
-            self.edit_queue(&name, |queue| queue.feed_owed = false)?;
-        }
         self.tell(id, &Request::StartTask(Box::new(start)))?;
+        self.queue_mut(&name)?.sheet_left = false;
         if let Some(task) = self.task_mut(id) {
             (task.loan, task.told_to_pause) = (Some(loan), paused);
             task.record.progress.status = at_rest(&task.record.progress.status);
@@ -315,8 +318,13 @@ impl Engine {
         let began = task.outcome.is_some();
         let outcome = task.outcome.clone().unwrap_or(TaskComplete::new(id, TaskEnding::Stopped));
         let mut job = task.record.clone();
-        if task.torn {
-            self.edit_queue(&name, |queue| queue.feed_owed = true)?;
+        // What a stream knows of the paper dies with it, so only a whole job shows where that is.
+        let whole = outcome.ending == TaskEnding::Completed;
+        let untouched = matches!(outcome.ending, TaskEnding::Failed | TaskEnding::Refused)
+            || whole && job.progress.status.pages_sent == 0 && job.job.final_ff;
+        if began && !untouched {
+            self.edit_queue(&name, |queue| queue.feed_owed = !whole || !job.job.final_ff)?;
+            self.queue_mut(&name)?.sheet_left = whole && !job.job.final_ff;
         }
         job.progress.status = at_rest(&job.progress.status);
         (job.reason, job.exit_status) = (outcome.reason, outcome.exit_status);

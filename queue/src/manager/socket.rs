@@ -188,3 +188,18 @@ async fn receive(
     }
     Ok(handle.ask(caller, Ask::Submit(submission, upload.finish())).await)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_operator_gets_in_when_users_have_taken_every_place() {
+        let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+        let take = |caller: &Caller| take_place(caller, places.clone());
+        let user = Caller::network("guest", "far");
+        let _held: Vec<_> = (0..MAX_CONNECTIONS).map(|_| take(&user).unwrap()).collect();
+        assert_eq!(take(&user).unwrap_err().kind(), ErrorKind::Limit);
+        assert!(take(&Caller::manager()).is_ok());
+    }
+}
