@@ -1,6 +1,6 @@
 //! Making, changing and deleting queues.
 
-use fanfold_symbiont::devctl::{Profile, Tape, Train};
+use fanfold_symbiont::devctl::{Profile, Train};
 use fanfold_symbiont::protocol::Request;
 use fanfold_symbiont::{MAX_MODULES, MAX_TEXT};
 
@@ -161,7 +161,7 @@ impl Engine {
         if let Some(tape) = &changes.tape {
             // It may be a path.
             caller.need_operator("name a carriage tape")?;
-            record.tape = tape.as_ref().map(Tape::find).transpose().map_err(Error::invalid)?;
+            record.tape = tape.as_deref().map(|name| self.tape(name)).transpose()?;
         }
         if record.executes() && record.settings.on.is_empty() {
             record.settings.on.push(format!("{}::", self.node.name).as_str().into());

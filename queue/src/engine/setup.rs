@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use fanfold_symbiont::devctl::Profile;
+use fanfold_symbiont::devctl::{Profile, Tape};
 use fanfold_symbiont::drivers::{Scheme, Uri};
 use fanfold_symbiont::protocol::StartStream;
 use serde_json::Value;
@@ -105,6 +105,12 @@ impl Engine {
 
     pub(super) fn library(&self, settings: &QueueSettings) -> Option<PathBuf> {
         find_in(&self.home.libraries(), settings.library.as_deref().unwrap_or(DEFAULT_LIBRARY))
+    }
+
+    /// The site's own tape of this name, which lies beside its libraries, or else any other.
+    pub(super) fn tape(&self, name: &str) -> Result<Tape, Error> {
+        let own = find_in(&self.home.libraries(), &format!("{name}.fcb"));
+        Tape::find(own.unwrap_or(name.into())).map_err(Error::invalid)
     }
 
     /// Works out an execution queue's set-up from the files and devices that there now are.
