@@ -8,12 +8,15 @@ use std::{env, mem};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use fanfold_devctl::printable;
 use fanfold_queue::{
-    Client, DeviceChanges, ErrorKind, Home, JobFilter, JobInfo, JobResult, Request, launch,
+    Client, DeviceChanges, ErrorKind, Home, JobFilter, JobInfo, Reply, Request, launch,
 };
 
 use super::files::Logicals;
+use super::misfits::misfits;
 use super::plan::Step;
+use super::syntax::Options;
 use super::{show, submit};
+use crate::operate::job::{all_jobs, verdict};
 use crate::report::notice;
 
 /// A session's dealings with the manager.
@@ -58,8 +61,11 @@ impl Desk {
         Self { client, home: home.map(Path::to_owned), warnings, watched, submitted: None }
     }
 
-    /// This node's name.
+    /// This node's name: the one that the manager has, or would take.
     pub fn node(&mut self) -> String {
+        if let Ok(manager) = self.client.manager() {
+            return manager.node;
+        }
         let host = nix::unistd::gethostname().unwrap_or_default();
         host.to_string_lossy().split('.').next().unwrap_or_default().to_uppercase()
     }
@@ -70,13 +76,25 @@ impl Desk {
     }
 
     /// Takes the steps in order, up to the first that fails.
-    pub fn carry_out(&mut self, steps: Vec<Step>, logicals: &Logicals) -> Result<()> {
-        steps.into_iter().try_for_each(|step| self.take(step, logicals))
+    pub fn carry_out(
+        &mut self,
+        steps: Vec<Step>,
+        given: &Options,
+        logicals: &Logicals,
+    ) -> Result<()> {
+        steps.into_iter().try_for_each(|step| self.take(step, given, logicals))
     }
 
-    fn take(&mut self, step: Step, logicals: &Logicals) -> Result<()> {
+    fn take(&mut self, step: Step, given: &Options, logicals: &Logicals) -> Result<()> {
         match step {
-            Step::Ask(request) => drop(self.client.call(request)?),
+            Step::Ask(request) => self.ask(request, given)?,
+            Step::Each(runs) => {
+                let failed =
+                    runs.into_iter().filter_map(|run| self.carry_out(run, given, logicals).err());
+                failed
+                    .reduce(|a, b| anyhow!("{:#}; {:#}", describe(a), describe(b)))
+                    .map_or(Ok(()), Err)?;
+            }
             Step::Say(line) => say(line)?,
             Step::Expect { entry, queue } => {
                 let actual = self.client.job(entry)?.queue;
@@ -96,11 +114,31 @@ impl Desk {
             }
             Step::Configure { name, changes, line } => self.configure(name, changes, line)?,
             Step::List(listing) => show::list(&listing, &mut self.client)?,
-            Step::WaitForEntry(entry) => self.wait(entry)?,
+            Step::WaitForEntry(entry) => verdict(&self.client.wait(entry)?)?,
             Step::WaitForName { name, queue } => {
                 let job = self.newest(&name, queue)?;
-                self.wait(job.with_context(|| format!("you have no job named {name}"))?.entry)?;
+                let job = job.with_context(|| format!("you have no job named {name}"))?;
+                verdict(&self.client.wait(job.entry)?)?;
             }
+        }
+        Ok(())
+    }
+
+    fn ask(&mut self, request: Request, given: &Options) -> Result<()> {
+        let (queue, of_job) = match (self.client.call(request.clone())?, request) {
+            (Reply::Job(job), _) => (job.queue, true),
+            (
+                _,
+                Request::InitializeQueue { queue, .. }
+                | Request::SetQueue { queue, .. }
+                | Request::StartQueue { queue, .. },
+            ) => (queue, false),
+            _ => return Ok(()),
+        };
+        // The work is done, so a queue that the caller may not look at is no failure.
+        let look = Request::ShowQueues { pattern: Some(queue), jobs: false };
+        if let Ok(Reply::Queues(found)) = self.client.call(look) {
+            self.warnings.extend(found.iter().flat_map(|queue| misfits(given, queue, of_job)));
         }
         Ok(())
     }
@@ -145,16 +183,10 @@ impl Desk {
     fn newest(&mut self, name: &str, queue: Option<String>) -> Result<Option<JobInfo>> {
         let mut filter = JobFilter::default();
         (filter.name, filter.queue, filter.mine) = (Some(name.into()), queue, true);
-        let mut jobs = self.client.jobs(filter.clone())?;
+        let mut jobs = all_jobs(&mut self.client, filter.clone())?;
         filter.history = true;
-        jobs.extend(self.client.jobs(filter)?);
+        jobs.extend(all_jobs(&mut self.client, filter)?);
         Ok(jobs.into_iter().max_by_key(|job| job.entry))
-    }
-
-    fn wait(&mut self, entry: u64) -> Result<()> {
-        let job = self.client.wait(entry)?;
-        ensure!(job.result == Some(JobResult::Completed), "{}", show::announcement(&job));
-        Ok(())
     }
 
     /// Tells of each watched job that has ended.

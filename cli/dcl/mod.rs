@@ -9,6 +9,7 @@ mod files;
 mod input;
 #[cfg(test)]
 pub mod manual;
+mod misfits;
 mod plan;
 mod procedure;
 mod session;

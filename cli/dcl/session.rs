@@ -212,7 +212,7 @@ impl Session {
         if plan.steps.is_empty() {
             return self.steer(procedure, &command);
         }
-        let done = self.desk.carry_out(plan.steps, &self.logicals);
+        let done = self.desk.carry_out(plan.steps, &command.options, &self.logicals);
         self.desk.take_warnings().iter().for_each(|warning| self.warn(warning));
         if let Some(entry) = self.desk.submitted.take() {
             self.symbols.set("$ENTRY", Datum::Integer(entry as i64));
@@ -309,7 +309,8 @@ impl Session {
     fn write(&self, line: &str) -> Result<()> {
         let (channel, rest) = line.split_at(line.find([' ', '\t', '"']).unwrap_or(line.len()));
         let text = || -> Result<String> {
-            Ok(self.symbols.evaluate_list(rest)?.iter().map(Datum::to_string).collect())
+            let values = self.symbols.evaluate_list(rest)?;
+            Ok(values.iter().map(|value| value.to_string().replace('\t', " ")).collect())
         };
         match channel.to_uppercase().trim_end_matches(':') {
             "SYS$OUTPUT" => say(text()?)?,

@@ -15,6 +15,7 @@ use nix::unistd::{Uid, User};
 use super::batch::script_for;
 use super::files::{Finder, Logicals, names};
 use super::plan::{Choice, NewJob};
+use crate::operate::submit::usual_queue;
 
 /// Gives the job, and the files that are now to be deleted.
 pub fn submit(
@@ -42,12 +43,8 @@ pub fn submit(
         submission.job.name = stem.to_string_lossy().to_uppercase();
     }
     if submission.queue.is_empty() {
-        let printer = env::var("PRINTER").ok().filter(|name| !name.is_empty());
-        submission.queue = match printer {
-            _ if submission.batch => logicals.translate("SYS$BATCH"),
-            Some(printer) if !logicals.0.contains_key("SYS$PRINT") => printer,
-            _ => logicals.translate("SYS$PRINT"),
-        };
+        let usual = if submission.batch { "SYS$BATCH".into() } else { usual_queue() };
+        submission.queue = logicals.translate(&usual);
     }
     // These last until the manager has its copies.
     let mut scripts = Vec::new();

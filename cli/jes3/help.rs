@@ -8,7 +8,7 @@ pub const MEANINGLESS: &str = "has no meaning here";
 #[rustfmt::skip]
 pub const PARAMETERS: &[(&str, &str, &str)] = &[
     ("devname", WORKS, "An execution queue, or the named device that one is on."),
-    ("[/]devnum", DIFFERS, "A device that has been given its number as its name."),
+    ("[/]devnum", DIFFERS, "A device that is named for its number, as 00E or UNIT181 is."),
     ("J=jobno", DIFFERS, "The writer that is printing this entry. Writers have no job numbers of their own."),
     ("A", WORKS, "The writer goes from one job to the next by itself."),
     ("M", WORKS, "The writer pauses before each job, until *START."),
@@ -18,7 +18,7 @@ pub const PARAMETERS: &[(&str, &str, &str)] = &[
     ("CH=(table,...,H|R)", DIFFERS, "Up to four modules of the queue's library, sent before each file."),
     ("CK=nP|nS", DIFFERS, "Stores checkpoints this seldom, which loosens the bound on repeats and says so. CK=1P undoes it."),
     ("CP=n|+n|-n", WORKS, "The copies of the current file."),
-    ("CT=(tape|STANDARD,H|R)", WORKS, "The carriage tape. With H, jobs for another one wait."),
+    ("CT=(tape|STANDARD,H|R)", WORKS, "The carriage tape: a built-in one, or the file tape.fcb among the libraries. With H, jobs for another one wait."),
     ("D", DIFFERS, "The manager logs each job that the writer picks, and each command shows the writer."),
     ("/D", WORKS, "Undoes D."),
     ("D=devname|devnum", WORKS, "Moves the current job to that writer, where it goes on from its checkpoint."),

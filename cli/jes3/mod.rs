@@ -13,6 +13,7 @@ use anyhow::{Context, Result, bail};
 use fanfold_devctl::printable;
 use fanfold_queue::{Client, JobFilter, QueueInfo, QueueKind};
 
+use crate::operate::job::all_jobs;
 use crate::report::{notice, wrong_call};
 use syntax::{Command, Parameter, Target};
 
@@ -41,7 +42,7 @@ fn answer(command: Command, client: &mut Client) -> Result<Vec<String>> {
         Command::Output(entry) => {
             let mut filter = JobFilter::default();
             filter.entries.extend(entry);
-            client.jobs(filter)?.iter().map(show::job).collect()
+            all_jobs(client, filter)?.iter().map(show::job).collect()
         }
         Command::Writer(verb, target, mut parameters) => {
             let queue = writer(client, &target)?;
@@ -100,10 +101,12 @@ fn writer(client: &mut Client, target: &Target) -> Result<QueueInfo> {
     Ok(queue)
 }
 
-/// Device numbers are the same with three digits and with four.
+/// A device number has three digits or four. A name needs a letter, so `UNIT` may stand before it.
 fn same_device(a: &str, b: &str) -> bool {
-    let number =
-        |name: &str| u16::from_str_radix(name, 16).ok().filter(|_| matches!(name.len(), 3 | 4));
+    let number = |name: &str| {
+        let digits = name.strip_prefix("UNIT").unwrap_or(name);
+        u16::from_str_radix(digits, 16).ok().filter(|_| matches!(digits.len(), 3 | 4))
+    };
     a == b || number(a).is_some_and(|a| number(b) == Some(a))
 }
 

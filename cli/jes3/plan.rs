@@ -132,12 +132,13 @@ impl Wishes<'_> {
             Parameter::Characters(setup) => {
                 (changes.chars, changes.chars_held) = (Some(setup.names.clone()), setup.held);
             }
+            // Every page is a checkpoint unless CK= says otherwise.
+            Parameter::CheckpointPages(1) => changes.checkpoint_interval = Some(None),
             Parameter::CheckpointPages(pages) => {
-                self.checkpoint(Interval::Pages((*pages).into()), format!("{pages} pages"));
+                changes.checkpoint_interval = Some(Some(Interval::Pages((*pages).into())));
             }
             Parameter::CheckpointSeconds(seconds) => {
-                let more = format!("{seconds} seconds of printing");
-                self.checkpoint(Interval::Seconds((*seconds).into()), more);
+                changes.checkpoint_interval = Some(Some(Interval::Seconds((*seconds).into())));
             }
             Parameter::Diagnostics(on) => changes.diagnostics = Some(*on),
             Parameter::RunOut(seconds) => changes.run_out = Some(seconds.map(u32::from)),
@@ -206,15 +207,6 @@ impl Wishes<'_> {
         self.leaves = restart.hold || restart.to.is_some() || has(Parameter::Job);
         let changed = respaced || restart.copies.is_some();
         self.restarts = at_checkpoint || whole_job || spaced || changed || self.leaves;
-    }
-
-    fn checkpoint(&mut self, interval: Interval, more: String) {
-        // Every page is a checkpoint unless CK= says otherwise.
-        let loosened = interval != Interval::Pages(1);
-        self.changes.checkpoint_interval = Some(loosened.then_some(interval));
-        self.plan.warnings.extend(loosened.then(|| {
-            format!("CK= loosens the bound on repeats: a crash may print up to {more} more twice.")
-        }));
     }
 
     /// Those named come first, in their order, and the others keep theirs.

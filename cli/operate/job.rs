@@ -166,7 +166,8 @@ pub fn run(command: Command, home: Option<&Path>) -> Result<()> {
     })
 }
 
-fn all_jobs(client: &mut Client, mut filter: JobFilter) -> Result<Vec<JobInfo>> {
+/// The jobs that pass `filter`, however many pages of answers they take.
+pub fn all_jobs(client: &mut Client, mut filter: JobFilter) -> Result<Vec<JobInfo>> {
     let mut jobs = Vec::new();
     loop {
         let more = client.jobs(filter.clone())?;
@@ -179,7 +180,7 @@ fn all_jobs(client: &mut Client, mut filter: JobFilter) -> Result<Vec<JobInfo>> 
 }
 
 /// Passes on what was said of an ended job, and succeeds or fails as it did.
-pub(super) fn verdict(job: &JobInfo) -> Result<()> {
+pub fn verdict(job: &JobInfo) -> Result<()> {
     job.notices.iter().for_each(notice);
     if job.result != Some(JobResult::Completed) {
         bail!(

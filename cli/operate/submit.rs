@@ -94,6 +94,11 @@ pub fn run(args: Args, home: Option<&Path>) -> Result<()> {
     args.common.submit(submission, changes, args.json, home)
 }
 
+/// The queue for a print job that names none.
+pub fn usual_queue() -> String {
+    env::var("PRINTER").ok().filter(|name| !name.is_empty()).unwrap_or("SYS$PRINT".into())
+}
+
 /// The options of `print` that only a queue can heed.
 #[derive(clap::Args)]
 pub struct Queued {
@@ -122,8 +127,7 @@ impl Queued {
         json: bool,
         home: Option<&Path>,
     ) -> Result<()> {
-        let usual = || env::var("PRINTER").ok().filter(|name| !name.is_empty());
-        let queue = self.queue.or_else(usual).unwrap_or("SYS$PRINT".into());
+        let queue = self.queue.unwrap_or_else(usual_queue);
         let mut submission = Submission::new(queue, job);
         (submission.settings.form, submission.form_changes) = (form, form_changes);
         let mut changes = JobChanges::default();

@@ -1,8 +1,12 @@
 //! Tests of the real binary. They are one program, since each program costs a link.
 
+mod dcl;
+mod dcl_examples;
+mod dcl_site;
 mod devctl;
 mod devctl_dialects;
 mod guest;
+mod jes3;
 mod languages;
 mod ports;
 mod print;

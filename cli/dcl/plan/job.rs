@@ -124,7 +124,6 @@ impl Planner<'_> {
         changes.priority = options.number("PRIORITY");
         changes.restart = options.switch("RESTART").map(Some);
         changes.retain = options.text("RETAIN").map(|when| when.parse().unwrap_or(Retain::Never));
-        changes.ws_default = amount(options, "WSDEFAULT");
         changes.ws_extent = amount(options, "WSEXTENT");
         changes.ws_quota = amount(options, "WSQUOTA");
         if let Some(given) = options.take("LOG_FILE") {
@@ -148,10 +147,10 @@ impl Planner<'_> {
         changes.parameters = options.texts("PARAMETERS");
         changes.job_count = options.number("JOB_COUNT");
         changes.files = file_changes(options)?;
-        let entries: Vec<u64> = self.command.elements(0).filter_map(Value::number).collect();
-        for entry in entries {
-            self.ask(Request::SetEntry { entry, changes: changes.clone().into() });
-        }
+        let set =
+            |entry| vec![Step::Ask(Request::SetEntry { entry, changes: changes.clone().into() })];
+        let each = self.command.elements(0).filter_map(Value::number).map(set).collect();
+        self.plan.steps.push(Step::Each(each));
         Ok(())
     }
 
@@ -164,15 +163,19 @@ impl Planner<'_> {
         self.options().take("ABORT");
         let (entries, queue, log) =
             (self.entries(), self.optional_queue(), self.options().has("LOG"));
-        if self.is(Id::StopEntry) {
-            let abort = |entry| Step::Ask(Request::AbortEntry { queue: queue.clone(), entry });
-            return self.plan.steps.extend(entries.into_iter().map(abort));
-        }
-        for entry in entries {
-            self.plan.steps.extend(queue.clone().map(|queue| Step::Expect { entry, queue }));
-            self.ask(Request::DeleteEntry { entry });
-            self.plan.steps.extend(log.then(|| Step::Say(format!("Entry {entry} deleted"))));
-        }
+        let end = |entry| {
+            if self.is(Id::StopEntry) {
+                return vec![Step::Ask(Request::AbortEntry { queue: queue.clone(), entry })];
+            }
+            let steps = [
+                queue.clone().map(|queue| Step::Expect { entry, queue }),
+                Some(Step::Ask(Request::DeleteEntry { entry })),
+                log.then(|| Step::Say(format!("Entry {entry} deleted"))),
+            ];
+            steps.into_iter().flatten().collect()
+        };
+        let each = entries.into_iter().map(end).collect();
+        self.plan.steps.push(Step::Each(each));
     }
 
     pub(super) fn synchronize(&mut self) -> Result<()> {

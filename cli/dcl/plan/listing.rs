@@ -26,7 +26,7 @@ pub struct Listing {
 pub enum Subject {
     Queues {
         pattern: Option<String>,
-        all_jobs: bool,
+        everybody: bool,
         summary: bool,
     },
     /// Jobs by number or name, or with neither all of a user's. `None` is the caller.
@@ -57,7 +57,7 @@ impl Planner<'_> {
             },
             _ => Subject::Queues {
                 pattern: self.optional_queue(),
-                all_jobs: self.options().has("ALL_JOBS"),
+                everybody: self.options().has("ALL_JOBS"),
                 summary: self.options().has("SUMMARY"),
             },
         };

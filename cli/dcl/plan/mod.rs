@@ -22,6 +22,8 @@ use super::syntax::{Command, Id, Options, Value};
 #[derive(Debug, PartialEq)]
 pub enum Step {
     Ask(Request),
+    /// Take each of these runs of steps, even if one before it failed.
+    Each(Vec<Vec<Step>>),
     /// Write this line.
     Say(String),
     /// Fail unless the job is in the queue.

@@ -10,9 +10,6 @@ use super::job::{amount, extent};
 use super::{Planner, Step, linux_name};
 use crate::dcl::syntax::{Id, Options, Value};
 
-/// OpenVMS's symbionts for local, LAT and TCP printers. Here the device's URI tells those apart.
-const STANDARD: [&str; 4] = ["PRTSMB", "LATSYM", "TCPIP$TELNETSYM", "UCX$TELNETSYM"];
-
 impl Planner<'_> {
     pub(super) fn set_up_queue(&mut self) -> Result<()> {
         self.refuse_conflicts()?;
@@ -57,10 +54,7 @@ impl Planner<'_> {
         changes.printer = options.value("PRINTER").map(|name| linux_name(&name));
         let processor = options.value("PROCESSOR");
         let by_tcp = processor.as_ref().is_some_and(|name| name.text().ends_with("$TELNETSYM"));
-        changes.processor = processor.map(|name| {
-            let word = name.word().filter(|word| !STANDARD.contains(&word.text.as_str()))?;
-            Some(word.typed.clone())
-        });
+        changes.processor = processor.map(|name| Some(name.word()?.typed.clone()));
 
         let Some(given) = options.last_of(&["ON", "AUTOSTART_ON"]) else { return Ok(()) };
         let autostart = given.name == "AUTOSTART_ON";
@@ -230,7 +224,6 @@ fn plain_changes(options: &mut Options) -> QueueChanges {
         _ if given.on => Retain::Always,
         _ => Retain::Never,
     });
-    changes.ws_default = amount(options, "WSDEFAULT");
     changes.ws_extent = amount(options, "WSEXTENT");
     changes.ws_quota = amount(options, "WSQUOTA");
     changes

@@ -139,7 +139,7 @@ fn qualifiers_become_the_settings_that_they_name() {
         ("/OWNER_UIC=[LP,Clerk]", json!({"group": "lp", "owner": "clerk"})),
         (
             "/OWNER_UIC=[1,4]/PROCESSOR=LATSYM",
-            json!({"group": null, "owner": null, "processor": null}),
+            json!({"group": null, "owner": null, "processor": "LATSYM"}),
         ),
     ] {
         assert_eq!(json!(changes(qualifiers)), expected, "{qualifiers}");

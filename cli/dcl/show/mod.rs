@@ -14,6 +14,7 @@ use jiff::tz::TimeZone;
 
 use super::desk::say;
 use super::plan::{Detail, Listing, Subject};
+use crate::operate::job::all_jobs;
 
 const WIDTH: usize = 80;
 const NAME_WIDTH: usize = 15;
@@ -24,8 +25,8 @@ type Lines = Vec<String>;
 
 pub fn list(listing: &Listing, client: &mut Client) -> Result<()> {
     let lines = match &listing.subject {
-        Subject::Queues { pattern, all_jobs, summary } => {
-            queues(listing, client, pattern.as_deref(), *all_jobs, *summary)?
+        Subject::Queues { pattern, everybody, summary } => {
+            queues(listing, client, pattern.as_deref(), *everybody, *summary)?
         }
         Subject::Entries { wanted, user } => entries(listing, client, wanted, user.clone())?,
         Subject::Forms(pattern) => forms(&client.forms(pattern.as_deref())?, listing.detail),
@@ -68,12 +69,12 @@ fn queues(
     listing: &Listing,
     client: &mut Client,
     pattern: Option<&str>,
-    all_jobs: bool,
+    everybody: bool,
     summary: bool,
 ) -> Result<Lines> {
     let mut filter = JobFilter::default();
     filter.mine = true;
-    let mine: Vec<u64> = client.jobs(filter)?.iter().map(|job| job.entry).collect();
+    let mine: Vec<u64> = all_jobs(client, filter)?.iter().map(|job| job.entry).collect();
     let mut lines = Lines::new();
     for queue in client.queues(pattern)?.iter().filter(|queue| listing.takes_queue(queue)) {
         lines.extend((!lines.is_empty()).then(String::new));
@@ -90,7 +91,7 @@ fn queues(
             continue;
         }
         let own = |job: &JobInfo| mine.binary_search(&job.entry).is_ok();
-        let shown = jobs.filter(|job| all_jobs || own(job) || class(job) == "EXECUTING");
+        let shown = jobs.filter(|job| everybody || own(job) || class(job) == "EXECUTING");
         let rows: Lines = shown.flat_map(|job| rows(job, None, listing.detail)).collect();
         if !rows.is_empty() {
             lines.push(String::new());
@@ -117,14 +118,14 @@ fn entries(
 ) -> Result<Lines> {
     let mut all = JobFilter::default();
     (all.mine, all.user) = (user.is_none(), user);
-    let mut jobs = if wanted.is_empty() { client.jobs(all.clone())? } else { Vec::new() };
+    let mut jobs = if wanted.is_empty() { all_jobs(client, all.clone())? } else { Vec::new() };
     for text in wanted {
         let mut filter = all.clone();
         match text.parse() {
             Ok(entry) => (filter.entries, filter.mine) = (vec![entry], false),
             Err(_) => filter.name = Some(text.clone()),
         }
-        let found = client.jobs(filter)?;
+        let found = all_jobs(client, filter)?;
         ensure!(!found.is_empty(), "%JBC-E-NOSUCHJOB, there is no job {text}");
         jobs.extend(found);
     }
@@ -238,6 +239,8 @@ fn status(job: &JobInfo) -> String {
         (JobState::Holding, Some(after), _) if !job.settings.hold => {
             format!("Holding until {}", time(after))
         }
+        // A hold that the symbiont asked for has a reason worth showing.
+        (JobState::Holding, ..) if job.started.is_none() => "Holding".into(),
         (state, _, Some(reason)) if job.result.is_none() => {
             format!("{} ({reason})", capitalized(state.word()))
         }

@@ -2,6 +2,16 @@
 
 use super::{Result, deeper, split_name, wrong};
 
+fn ends_parameter(rest: &str) -> bool {
+    rest.starts_with(['/', ',', '+', '(', ')', '='])
+}
+
+/// A plus sign comes between files, but also before a delta time.
+fn ends_value(rest: &str) -> bool {
+    let is_delta = |rest: &str| rest.starts_with(|c: char| c == ':' || c.is_ascii_digit());
+    ends_parameter(rest) && !rest.strip_prefix('+').is_some_and(is_delta)
+}
+
 /// A run of characters, parts of which may have been in quotation marks.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Word {
@@ -32,7 +42,7 @@ pub enum Piece {
 /// The words of `text`, which only blanks separate.
 pub fn words(text: &str) -> Result<Vec<Word>> {
     let mut cursor = Cursor(text);
-    std::iter::from_fn(|| cursor.peek().map(|_| cursor.word(""))).collect()
+    std::iter::from_fn(|| cursor.peek().map(|_| cursor.word(|_| false))).collect()
 }
 
 /// Text that is read from its front.
@@ -78,13 +88,13 @@ impl Cursor<'_> {
         }
     }
 
-    /// The word that is next, up to a blank or one of `ends`.
-    pub fn word(&mut self, ends: &str) -> Result<Word> {
+    /// The word that is next, up to a blank or where `ends` says.
+    pub fn word(&mut self, ends: fn(&str) -> bool) -> Result<Word> {
         let mut word = Word::default();
         let mut in_brackets = false;
         self.peek();
         while let Some(c) = self.0.chars().next() {
-            if (c.is_whitespace() || ends.contains(c)) && !in_brackets {
+            if (c.is_whitespace() || ends(self.0)) && !in_brackets {
                 break;
             }
             self.0 = &self.0[c.len_utf8()..];
@@ -129,28 +139,27 @@ impl Cursor<'_> {
     }
 
     fn item(&mut self, depth: usize) -> Result<Item> {
-        let word = self.word("/,()=")?;
+        let word = self.word(ends_value)?;
         let has_values = self.eat("=") || (word.text.ends_with(':') && self.0.starts_with('('));
         Ok(Item { word, values: if has_values { self.values(depth)? } else { Vec::new() } })
     }
 
     fn qualifier(&mut self) -> Result<Item> {
-        let word = self.word("/,+()=:")?;
+        let word = self.word(|rest| ends_parameter(rest) || rest.starts_with(':'))?;
         let has_values = self.eat("=") || self.eat(":");
         Ok(Item { word, values: if has_values { self.values(0)? } else { Vec::new() } })
     }
 
     /// The next element of a command.
     pub fn piece(&mut self) -> Result<Option<Piece>> {
-        const ENDS: &str = "/,+()=";
         Ok(Some(if self.peek().is_none() {
             return Ok(None);
         } else if self.eat("/") {
             Piece::Qualifier(self.qualifier()?)
         } else if self.eat(",") || self.eat("+") {
-            Piece::More(self.word(ENDS)?)
+            Piece::More(self.word(ends_parameter)?)
         } else {
-            Piece::Parameter(self.word(ENDS)?)
+            Piece::Parameter(self.word(ends_parameter)?)
         }))
     }
 }

@@ -1,10 +1,8 @@
 //! The qualifiers of jobs, and of listings.
 
-use super::super::grammar::Kind::{
-    Amount, Choice, CpuTime, List, Name, Number, Range, Text, Time, Word,
-};
+use super::super::grammar::Kind::{Choice, CpuTime, List, Name, Number, Range, Text, Time, Word};
 use super::super::grammar::{Qualifier, plain, switch, valued};
-use super::queue::{CHARACTERISTICS, FORM, MODULES, WORKING_SET, file_page};
+use super::queue::{CHARACTERISTICS, FORM, MODULES, WSDEFAULT, WSEXTENT, WSQUOTA, file_page};
 use super::{ENTRY, QUEUE};
 
 /// Those of any job.
@@ -50,9 +48,9 @@ pub const BATCH: &[Qualifier] = &[
     valued("LOG_FILE", Word("file"),
         "Where the job's output goes; otherwise to NAME.log in the current folder.")
         .optional().negatable().differs(),
-    valued("WSDEFAULT", Amount, WORKING_SET).differs(),
-    valued("WSEXTENT", Amount, WORKING_SET).differs(),
-    valued("WSQUOTA", Amount, WORKING_SET).differs(),
+    WSDEFAULT,
+    WSEXTENT,
+    WSQUOTA,
 ];
 
 const NO_SUCH_DATE: &str = "Linux files have no such date, so the time of the last change is used.";

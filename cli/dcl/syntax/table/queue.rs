@@ -48,8 +48,8 @@ pub const SETTINGS: &[Qualifier] = &[
         "Replaces the queue's characteristics. A job that needs any other waits.").negatable(),
     plain("CLOSE", "The queue takes no new jobs."),
     valued("CPUDEFAULT", CpuTime,
-        "The processor time of a batch job that asks for none. The manager's own limit stands in \
-         for the authorization file's.").differs(),
+        "The processor time of a batch job that asks for none. There is no authorization file, so \
+         NONE is no limit.").differs(),
     valued("CPUMAXIMUM", CpuTime, "The most processor time for any batch job."),
     valued("DEFAULT", Keywords(DEFAULTS),
         "What PRINT does unless it is told otherwise. Where nothing says FEED or NOFEED, a file \
@@ -78,12 +78,20 @@ pub const SETTINGS: &[Qualifier] = &[
     valued("SEPARATE", Keywords(SEPARATION),
         "The pages that every job gets, and the modules that reset the printer after it.")
         .negatable(),
-    valued("WSDEFAULT", Amount, WORKING_SET).differs(),
-    valued("WSEXTENT", Amount, WORKING_SET).differs(),
-    valued("WSQUOTA", Amount, WORKING_SET).differs(),
+    WSDEFAULT,
+    WSEXTENT,
+    WSQUOTA,
 ];
 
-pub const WORKING_SET: &str = "Linux has no working sets; see /WSEXTENT.";
+pub const WSDEFAULT: Qualifier =
+    valued("WSDEFAULT", Amount, "A Linux process has no working set to start from.").meaningless();
+#[rustfmt::skip]
+pub const WSEXTENT: Qualifier = valued("WSEXTENT", Amount,
+    "The most data memory for each process of a batch job or a symbiont, in units of 512 bytes. \
+     A process fails at this limit, where it would only have paged, so less than 64 MiB counts as \
+     that.").differs();
+pub const WSQUOTA: Qualifier =
+    valued("WSQUOTA", Amount, "Stands in for /WSEXTENT where there is none.").differs();
 
 /// Those that say what a queue is, and need it stopped.
 #[rustfmt::skip]
