@@ -24,7 +24,8 @@ fn the_start_up_procedure_runs_however_an_editor_saved_it() {
     let utf16 = format!("\u{feff}{crlf}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     let marked = format!("\u{feff}{}", crlf.to_lowercase()).into_bytes();
     for bytes in [STARTUP.into(), utf16, marked] {
-        let site = Site::bare();
+        let site = Site::new();
+        site.must("STOP/QUEUE/MANAGER");
         site.write("startup.com", bytes);
         let ran = site.run("dcl --file startup.com .").ok();
         assert!(ran.text().to_lowercase().starts_with("the queues are up on "), "{}", ran.text());
@@ -199,7 +200,7 @@ fn the_ways_of_stopping_differ_in_what_becomes_of_the_job() {
     let site = printing();
     let pausing = || {
         let entry = site.enter("PRINT/OPERATOR=\"Load labels\"/RETAIN=ALWAYS SHORT");
-        site.until("SYS$PRINT", QueueState::Paused);
+        site.wait_for_state("SYS$PRINT", QueueState::Paused);
         entry
     };
     for command in ["STOP/QUEUE/ABORT SYS$PRINT", "STOP/QUEUE/ENTRY=#"] {
@@ -210,7 +211,7 @@ fn the_ways_of_stopping_differ_in_what_becomes_of_the_job() {
     }
     let entry = pausing();
     site.must("STOP/QUEUE/RESET SYS$PRINT");
-    site.until("SYS$PRINT", QueueState::Stopped);
+    site.wait_for_state("SYS$PRINT", QueueState::Stopped);
     assert_eq!(site.job(entry).state, JobState::Pending);
     site.must(&format!("SET ENTRY {entry}/NOOPERATOR\nSTART/QUEUE SYS$PRINT"));
     site.finish(entry);
@@ -232,7 +233,7 @@ fn autostart_queues_run_only_while_autostart_is_enabled() {
     site.must("ENABLE AUTOSTART/QUEUES");
     site.finish(entry);
     site.must("DISABLE AUTOSTART");
-    site.until("Q", QueueState::Stopped);
+    site.wait_for_state("Q", QueueState::Stopped);
     assert_eq!(site.stack("LPA0"), "1 2 3");
 }
 

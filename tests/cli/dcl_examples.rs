@@ -7,10 +7,9 @@ use crate::support::{page, wait_until};
 
 /// A site whose queue LPA0 is paused in `long.lis`, with the entry and its next page.
 fn paused() -> (Site, u64, usize) {
-    let site = Site::new();
-    site.serve("LPA0");
+    let site = Site::served();
     site.must("INITIALIZE/QUEUE/START/NO_INITIAL_FF LPA0");
-    let (entry, next) = site.pause_in("LPA0", "LPA0", "PRINT/QUEUE=LPA0 LONG");
+    let (entry, next) = site.pause_in("LPA0", "LONG");
     (site, entry, next)
 }
 
@@ -41,7 +40,7 @@ fn alignment_pages_are_masked_and_the_job_goes_on_from_them() {
     site.dcl("START/QUEUE/SEARCH=\"not there\" LPA0").fails(1);
     site.must("START/QUEUE/ALIGN=(2,MASK) LPA0");
     wait_until("the alignment pages", || site.sheets("LPA0").len() > next);
-    site.until("LPA0", QueueState::Paused);
+    site.wait_for_state("LPA0", QueueState::Paused);
     site.must("START/QUEUE LPA0");
     site.finish(entry);
     let expected = format!("{} xxxx xxxx {}", runs(&[(1, next)]), runs(&[(next, END)]));
@@ -72,7 +71,7 @@ fn a_requeued_job_goes_on_from_its_checkpoint_on_the_other_printer() {
 fn a_job_requeued_on_hold_goes_on_from_its_checkpoint_once_released() {
     let (site, entry, next) = paused();
     site.must("STOP/QUEUE/REQUEUE/HOLD/PRIORITY=7 LPA0\nSTART/QUEUE LPA0");
-    site.until("LPA0", QueueState::Idle);
+    site.wait_for_state("LPA0", QueueState::Idle);
     let job = site.job(entry);
     assert_eq!((job.state, job.settings.priority), (JobState::Holding, 7));
     site.must(&format!("SET ENTRY {entry}/RELEASE"));
@@ -153,7 +152,7 @@ fn a_batch_queue_runs_as_many_jobs_at_once_as_its_limit() {
          INITIALIZE/QUEUE/START/BATCH/JOB_LIMIT=1/WSEXTENT=400000 ROOMY",
     );
     let entries = [(); 3].map(|()| site.enter("SUBMIT/NOLOG WAIT"));
-    let queue = site.until("SYS$BATCH", QueueState::Busy);
+    let queue = site.wait_for_state("SYS$BATCH", QueueState::Busy);
     let states: Vec<_> = queue.jobs.iter().map(|job| job.state).collect();
     assert_eq!(states, [JobState::Executing, JobState::Executing, JobState::Pending]);
     site.write("go", "");

@@ -1,56 +1,60 @@
 //! A site that is run in DCL and JES3: a manager and printers.
 
-use std::cell::RefCell;
-use std::io::{BufRead, BufReader};
+use std::collections::HashMap;
+use std::fs;
 use std::ops::Deref;
 
-use fanfold_queue::{Client, JobInfo, QueueInfo, QueueState};
+use fanfold_queue::QueueState;
+use fanfold_simulator::Server;
 
-use crate::support::{Ran, Room, Running, page, report, wait_for};
+use crate::queue_site::{self, raise};
+use crate::support::{PATIENCE, Ran, page, report};
 
 /// The pages in `long.lis`, and the lines on each of them and of `short.lis`, which has three.
 pub const LONG: usize = 24;
 pub const LINES: usize = 55;
 
 pub struct Site {
-    processes: RefCell<Vec<Running>>,
-    room: Room,
+    /// By the names of their devices.
+    printers: HashMap<String, Server>,
+    plain: queue_site::Site,
 }
 
 impl Deref for Site {
-    type Target = Room;
+    type Target = queue_site::Site;
 
-    fn deref(&self) -> &Room {
-        &self.room
+    fn deref(&self) -> &Self::Target {
+        &self.plain
     }
 }
 
 impl Drop for Site {
+    /// A manager that DCL has started runs in the background, and is nobody's child.
     fn drop(&mut self) {
         self.dcl("STOP/QUEUE/MANAGER/CLUSTER");
     }
 }
 
 impl Site {
-    /// With two reports to print, and no manager yet.
-    pub fn bare() -> Self {
-        let room = Room::new();
-        room.write("long.lis", report(LONG, LINES));
-        room.write("short.lis", report(3, LINES));
-        Self { processes: RefCell::default(), room }
-    }
-
-    /// With the devices LPA0, LPB0 and TXA5, which are simulated in the symbiont.
+    /// With two reports to print, and the devices LPA0, LPB0 and TXA5, whose paper is a text file.
     pub fn new() -> Self {
-        let site = Self::bare();
-        let manager = site.start("manager");
-        manager.wait_to_say("is running");
-        site.processes.borrow_mut().push(manager);
+        let site = Self { printers: HashMap::new(), plain: queue_site::Site::new() };
+        site.write("long.lis", report(LONG, LINES));
+        site.write("short.lis", report(3, LINES));
         site.must(
             "SET DEVICE/URI=\"sim:LPA0.txt\" LPA0
              SET DEVICE/URI=\"sim:LPB0.txt\" LPB0
              SET DEVICE/URI=\"sim:TXA5.txt\" TXA5",
         );
+        site
+    }
+
+    /// The same, but LPA0 is a printer on a socket, which answers and has a small buffer.
+    pub fn served() -> Self {
+        let mut site = Self::new();
+        let printer = site.printer_queue("LPA0", "la120", 0, "");
+        site.must("STOP/QUEUE/RESET LPA0\nDELETE/QUEUE LPA0");
+        site.printers.insert("LPA0".into(), printer);
         site
     }
 
@@ -76,83 +80,39 @@ impl Site {
     }
 
     #[track_caller]
-    pub fn finish(&self, entry: u64) {
-        self.start(&format!("dcl SYNCHRONIZE/ENTRY={entry}")).wait().ok();
-    }
-
-    #[track_caller]
     pub fn print(&self, command: &str) {
         self.finish(self.enter(command));
     }
 
-    /// What the manager has logged.
-    pub fn log(&self) -> String {
-        self.processes.borrow()[0].stderr()
-    }
-
-    pub fn client(&self) -> Client {
-        Client::new(Some(&self.path("home")))
-    }
-
-    pub fn job(&self, entry: u64) -> JobInfo {
-        self.client().job(entry).unwrap()
-    }
-
-    /// Asserts that a job is waiting, for a reason that holds `text`.
+    /// Asserts that a job has yet to start, for a reason that holds `text`.
     #[track_caller]
     pub fn waits(&self, entry: u64, text: &str) {
-        let job = self.job(entry);
-        let waiting =
-            job.started.is_none() && job.reason.as_ref().is_some_and(|r| r.contains(text));
-        assert!(waiting, "{}: {:?}", job.state, job.reason);
+        self.assert_reason(entry, text);
+        assert_eq!(self.job(entry).started, None);
     }
 
-    #[track_caller]
-    pub fn until(&self, queue: &str, state: QueueState) -> QueueInfo {
-        let look = || Some(self.client().queue(queue).unwrap()).filter(|now| now.state == state);
-        wait_for(&format!("{queue} to be {state}"), look)
-    }
-
-    /// Makes `device` a printer in a process of its own, which answers and has a small buffer.
-    pub fn serve(&self, device: &str) {
-        let mut printer = self.start(&format!(
-            "sim serve --listen tcp:127.0.0.1:0 --control {device}.sock --printer la120 --speed 0 \
-             --buffer 1024"
-        ));
-        let mut address = String::new();
-        BufReader::new(printer.child().stdout.as_mut().unwrap()).read_line(&mut address).unwrap();
-        let port = address.trim().rsplit(':').next().unwrap();
-        let uri = format!("socket://127.0.0.1:{port}?buffer=1024");
-        self.must(&format!("SET DEVICE/URI=\"{uri}\"/PRINTER=LA120 {device}"));
-        self.processes.borrow_mut().push(printer);
-    }
-
-    /// Runs `print`, and pauses its queue, which is on the served `device`, past its fifth sheet.
+    /// Prints `files` on `queue`, which is on the served LPA0, and pauses it past its fifth sheet.
     /// Gives the entry, and the page of the current file that would be printed next.
-    pub fn pause_in(&self, device: &str, queue: &str, print: &str) -> (u64, usize) {
-        let control = |words: &str| self.run(&format!("sim control {device}.sock {words}")).ok();
-        control(&format!("raise offline,sheet={}", self.sheets(device).len() + 6));
-        let entry = self.enter(print);
-        control("wait fault");
-        let pause = self.start(&format!("dcl STOP/QUEUE {queue}"));
-        wait_for("the order to pause", || {
-            let state = self.client().queue(queue).unwrap().state;
-            matches!(state, QueueState::Pausing | QueueState::Paused).then_some(())
+    pub fn pause_in(&self, queue: &str, files: &str) -> (u64, usize) {
+        let printer = &self.printers["LPA0"];
+        raise(printer, "offline,sheet=6");
+        let entry = self.enter(&format!("PRINT/QUEUE={queue} {files}"));
+        printer.wait_until(PATIENCE, |status| !status.faults.is_empty()).unwrap();
+        self.must(&format!("STOP/QUEUE {queue}"));
+        printer.command("clear");
+        let at_rest = self.wait_for_queue(queue, |now| {
+            now.state == QueueState::Paused && now.jobs[0].pages_confirmed == now.jobs[0].pages_sent
         });
-        control("clear");
-        pause.wait().ok();
-        let next = self.until(queue, QueueState::Paused).jobs[0].next_page as usize;
-        assert!((2..LONG - 4).contains(&next), "paused at page {next}");
+        let next = at_rest.jobs[0].next_page as usize;
+        assert!((5..LONG - 4).contains(&next), "paused at page {next}");
         (entry, next)
     }
 
     /// The text of each sheet that `device` has printed.
     pub fn sheets(&self, device: &str) -> Vec<String> {
-        let text = match self.path(format!("{device}.sock")).exists() {
-            true => self.run(&format!("sim control {device}.sock text")).ok().text(),
-            false => {
-                std::fs::read_to_string(self.path(format!("{device}.txt"))).unwrap_or_default()
-            }
+        let text = match self.printers.get(device) {
+            Some(printer) => printer.paper().text(),
+            None => fs::read_to_string(self.path(format!("{device}.txt"))).unwrap_or_default(),
         };
         text.split_terminator('\x0c').map(String::from).collect()
     }

@@ -7,10 +7,7 @@ use crate::dcl_site::{END, LINES, Site, runs};
 
 /// A site with the writers PR1, on LPA0, and PR2, on LPB0.
 fn writers(served: bool) -> Site {
-    let site = Site::new();
-    if served {
-        site.serve("LPA0");
-    }
+    let site = if served { Site::served() } else { Site::new() };
     for (module, text) in [("GT10", "gothic "), ("LOGO", "logo ")] {
         site.write("module", text);
         site.run(&format!("devctl insert home/libraries/SYSDEVCTL {module} module")).ok();
@@ -27,7 +24,7 @@ fn writers(served: bool) -> Site {
 /// stack once the job has ended. A restart moves to a fresh sheet, so blank ones are left out.
 fn restarted(files: &str, parameters: &str) -> (usize, String) {
     let site = writers(true);
-    let (entry, next) = site.pause_in("LPA0", "PR1", &format!("PRINT/QUEUE=PR1 {files}"));
+    let (entry, next) = site.pause_in("PR1", files);
     site.jes3(&format!("*RESTART,PR1{parameters}")).ok();
     site.finish(entry);
     (next, site.stack("LPA0").replace(" -", ""))
@@ -67,7 +64,7 @@ fn single_spacing_is_turned_on_and_off_from_the_top_of_the_file() {
     let site = writers(true);
     let filler = "x".repeat(100);
     site.write("asa.lis", format!("1top\n{}", format!("0{filler}\n").repeat(9)).repeat(24));
-    let (entry, next) = site.pause_in("LPA0", "PR1", "PRINT/QUEUE=PR1/CARRIAGE=ASA ASA");
+    let (entry, next) = site.pause_in("PR1", "ASA/CARRIAGE=ASA");
     site.jes3("*R,PR1,S,HOLD").ok();
     site.must(&format!("SET ENTRY {entry}/RELEASE/RETAIN=ALWAYS"));
     site.finish(entry);
@@ -78,7 +75,7 @@ fn single_spacing_is_turned_on_and_off_from_the_top_of_the_file() {
 
     site.jes3("*R,PR1,M").ok();
     site.must(&format!("SET ENTRY {entry}/RELEASE"));
-    site.until("PR1", QueueState::Paused);
+    site.wait_for_state("PR1", QueueState::Paused);
     site.jes3("*R,PR1,/S,A").ok();
     site.finish(entry);
     assert!(site.sheets("LPA0").last().unwrap().starts_with("top\n\nx"));
@@ -87,7 +84,7 @@ fn single_spacing_is_turned_on_and_off_from_the_top_of_the_file() {
 #[test]
 fn a_held_job_lets_the_next_one_go_and_later_goes_on() {
     let site = writers(true);
-    let (entry, next) = site.pause_in("LPA0", "PR1", "PRINT/QUEUE=PR1 LONG");
+    let (entry, next) = site.pause_in("PR1", "LONG");
     let progress = site.jes3("*R,PR1,P").ok().text();
     assert!(
         progress.contains(&format!("AT PAGE {next}, ABOUT {} PAGES", END - next)),
@@ -109,10 +106,10 @@ fn a_job_moves_to_another_device_or_group_and_the_writer_ends() {
     for destination in ["D=LPB0", "D=(PRT,FLOOR2)"] {
         let site = writers(true);
         site.must("INITIALIZE/QUEUE/START/GENERIC=PR2 FLOOR2");
-        let (entry, next) = site.pause_in("LPA0", "PR1", "PRINT/QUEUE=PR1 LONG");
+        let (entry, next) = site.pause_in("PR1", "LONG");
         site.jes3(&format!("*R,LPA0,{destination},T")).ok();
         site.finish(entry);
-        site.until("PR1", QueueState::Stopped);
+        site.wait_for_state("PR1", QueueState::Stopped);
         assert_eq!(site.stack("LPB0").trim_start_matches("- "), runs(&[(next, END)]));
     }
 }
@@ -120,10 +117,10 @@ fn a_job_moves_to_another_device_or_group_and_the_writer_ends() {
 #[test]
 fn a_writer_is_cancelled_ended_and_started_again() {
     let site = writers(true);
-    let (entry, next) = site.pause_in("LPA0", "PR1", "PRINT/QUEUE=PR1 LONG");
+    let (entry, next) = site.pause_in("PR1", "LONG");
     let other = site.enter("PRINT/QUEUE=PR1 A");
     site.jes3("*CANCEL,PR1,T").ok();
-    site.until("PR1", QueueState::Stopped);
+    site.wait_for_state("PR1", QueueState::Stopped);
     assert_eq!(
         (site.job(entry).state, site.job(other).state),
         (JobState::Aborted, JobState::Pending)
@@ -132,8 +129,8 @@ fn a_writer_is_cancelled_ended_and_started_again() {
     site.finish(other);
     site.jes3("*R,PR1,C").fails(1).says("writing nothing");
     site.jes3("*R,PR1,T").ok();
-    site.until("PR1", QueueState::Stopped);
-    assert_eq!(site.stack("LPA0"), format!("{} a", runs(&[(1, next)])));
+    site.wait_for_state("PR1", QueueState::Stopped);
+    assert_eq!(site.stack("LPA0").replace(" -", ""), format!("{} a", runs(&[(1, next)])));
 }
 
 #[test]
@@ -141,7 +138,7 @@ fn a_manual_writer_waits_for_start_before_each_job() {
     let site = writers(false);
     site.jes3("*R,PR1,M").ok();
     let entry = site.enter("PRINT/QUEUE=PR1 A");
-    site.until("PR1", QueueState::Paused);
+    site.wait_for_state("PR1", QueueState::Paused);
     assert_eq!(site.stack("LPA0"), "");
     site.jes3("*START,PR1,A").ok();
     site.finish(entry);
@@ -206,7 +203,7 @@ fn a_held_form_keeps_other_jobs_waiting_and_a_released_one_asks_for_a_mount() {
     let blue = site.enter("PRINT/QUEUE=PR1/FORM=BLUE A");
     site.waits(blue, "stock BLUE");
     site.jes3("*R,PR1,F=RED,R").ok();
-    assert!(site.until("PR1", QueueState::Paused).reason.unwrap().contains("BLUE"));
+    assert!(site.wait_for_state("PR1", QueueState::Paused).reason.unwrap().contains("BLUE"));
     site.jes3("*S,PR1").ok();
     site.finish(blue);
     // A writer that does not select by form prints every job on its own.
@@ -285,7 +282,7 @@ fn diagnostics_show_the_writer_and_a_looser_checkpoint_is_announced() {
     let shown = site.jes3("*R,/0181,D,CK=50P").ok().says("repeat").text();
     assert!(shown.starts_with("PR3 ON UNIT181 IDLE") && shown.contains("CK=50P"), "{shown}");
     site.print("PRINT/QUEUE=PR3/NAME=WATCHED A");
-    assert!(site.log().contains("queue PR3"), "{}", site.log());
+    assert!(site.manager.stderr().contains("queue PR3"), "{}", site.manager.stderr());
     assert_eq!(site.jes3("*R,181,/D").ok().text(), "");
     site.jes3("*R,PR9").fails(1).says("no writer PR9");
     site.jes3("*R,PR1,ZZ").fails(2);
