@@ -21,6 +21,8 @@ CREATE TABLE jobs (
     user TEXT NOT NULL,
     name TEXT NOT NULL,
     key TEXT,
+    -- The few fields that decide which queue can take it, so that a search need not read the record.
+    terms TEXT NOT NULL,
     record TEXT NOT NULL
 ) STRICT;
 CREATE INDEX jobs_in_order ON jobs (queue, state, rank) WHERE ended IS NULL;

@@ -129,7 +129,7 @@ impl Store {
             "rank > ?2 AND ?3 = ?3 ORDER BY rank, entry",
         ] {
             let mut query = self.database.prepare_cached(&format!(
-                "SELECT entry, rank, record FROM jobs INDEXED BY jobs_in_order
+                "SELECT entry, rank, terms FROM jobs INDEXED BY jobs_in_order
                  WHERE ended IS NULL AND queue = ?1 AND state = 1 AND {clause}"
             ))?;
             let mut rows = query.query((queue, from.0, from.1.cast_signed()))?;
@@ -144,7 +144,7 @@ impl Store {
 
     /// The first job still in a queue whose terms pass `test`.
     pub fn find_queued(&self, test: impl Fn(&Terms) -> bool) -> Result<Option<u64>, Error> {
-        let sql = "SELECT entry, record FROM jobs INDEXED BY jobs_in_order WHERE ended IS NULL";
+        let sql = "SELECT entry, terms FROM jobs INDEXED BY jobs_in_order WHERE ended IS NULL";
         let mut query = self.database.prepare(sql)?;
         let mut rows = query.query([])?;
         while let Some(row) = rows.next()? {
@@ -264,9 +264,9 @@ impl Change<'_> {
         };
         let due = job.settings.after.filter(|_| state == 2 && !job.settings.hold);
         let mut write = self.database.prepare_cached(
-            "INSERT INTO jobs VALUES (?1, ?2, ?3, ?4, ?5, NULL, ?6, ?7, ?8, ?9, ?10)
+            "INSERT INTO jobs VALUES (?1, ?2, ?3, ?4, ?5, NULL, ?6, ?7, ?8, ?9, ?10, ?11)
              ON CONFLICT (entry) DO UPDATE SET
-                 queue = ?2, state = ?3, rank = ?4, due = ?5, name = ?8, record = ?10,
+                 queue = ?2, state = ?3, rank = ?4, due = ?5, name = ?8, terms = ?10, record = ?11,
                  ended = CASE WHEN ?3 = 4 THEN
                      (SELECT coalesce(max(ended), 0) + 1 FROM jobs WHERE ended IS NOT NULL) END",
         )?;
@@ -281,6 +281,7 @@ impl Change<'_> {
             job.job.user,
             job.job.name,
             job.key,
+            job.terms().to_string(),
             to_json(job)?,
         ])?;
         Ok(entry.unwrap_or(self.database.last_insert_rowid().cast_unsigned()))

@@ -1,10 +1,12 @@
 //! The records in the database. Their JSON is a stored format: fields may be added, with defaults.
 
+use std::sync::LazyLock;
+
 use fanfold_symbiont::devctl::Tape;
 use fanfold_symbiont::{FormChanges, Job, Position, Status};
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::Named;
 use crate::{Characteristic, DeviceInfo, FormInfo, JobResult, JobSettings, QueueSettings};
@@ -165,6 +167,16 @@ impl JobRecord {
     /// The queue that lists it.
     pub fn place(&self) -> &str {
         self.executor.as_deref().unwrap_or(&self.queue)
+    }
+
+    /// Its [`Terms`], without the settings that are as usual.
+    pub(super) fn terms(&self) -> Value {
+        static USUAL: LazyLock<Value> = LazyLock::new(|| json!(JobSettings::default()));
+        let mut settings = serde_json::to_value(&self.settings).unwrap_or_default();
+        if let Some(fields) = settings.as_object_mut() {
+            fields.retain(|name, value| USUAL[name] != *value);
+        }
+        json!({ "settings": settings, "size": self.size })
     }
 
     pub fn is_pending(&self) -> bool {
