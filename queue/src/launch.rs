@@ -1,7 +1,8 @@
 //! Starting a manager in the background.
 
-use std::fs::{self, File};
+use std::fs::{DirBuilder, File};
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
+use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
@@ -23,7 +24,7 @@ pub fn launch(
         return Err(Error::new(ErrorKind::ManagerRunning, message));
     }
     let failed = |cause| Error::other(format!("cannot start a queue manager in {folder}: {cause}"));
-    fs::create_dir_all(home.path()).map_err(failed)?;
+    DirBuilder::new().recursive(true).mode(0o755).create(home.path()).map_err(failed)?;
     let mut log =
         File::options().create(true).append(true).read(true).open(home.log()).map_err(failed)?;
     let start = log.seek(SeekFrom::End(0)).map_err(failed)?;

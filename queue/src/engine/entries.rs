@@ -198,6 +198,9 @@ impl Engine {
             "entry {entry} of {} {result} on {queue}, {pages} pages",
             printable(&job.job.user)
         );
+        if let Some(why) = job.reason.as_ref().filter(|_| result == JobResult::Failed) {
+            tracing::warn!("entry {entry} failed on {queue}: {}", printable(why));
+        }
         job.leave(result);
         if retained {
             job.stage = Stage::Retained;

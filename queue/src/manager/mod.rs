@@ -8,9 +8,9 @@ mod lock;
 pub(crate) mod process;
 mod socket;
 
-use std::fs::{self, File, Permissions};
+use std::fs::{self, DirBuilder, File, Permissions};
 use std::io;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
 use std::path::PathBuf;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
@@ -79,7 +79,7 @@ impl Manager {
         };
         let operators = options.operators.as_deref().map(find_group).transpose()?;
         for folder in [home.libraries(), home.symbionts()] {
-            fs::create_dir_all(folder).map_err(failed)?;
+            DirBuilder::new().recursive(true).mode(0o755).create(folder).map_err(failed)?;
         }
         let (lock, symbionts_lock) = lock::take(home)?;
         // Each printer and each client takes a descriptor.
