@@ -101,10 +101,8 @@ impl Program {
     /// Starts `command` with no input and no terminal, and drops its standard output.
     pub fn start(mut command: Command) -> io::Result<Self> {
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped());
-        let set_apart = || {
-            nix::unistd::setsid()?;
-            // The warden cannot know of the session until it exists.
-            nix::sys::prctl::set_pdeathsig(Signal::SIGKILL)?;
+        // A manager that was started with these ignored would pass that on.
+        let heed_signals = || {
             for ignored in [Signal::SIGHUP, Signal::SIGINT, Signal::SIGQUIT, Signal::SIGTERM] {
                 #[allow(unsafe_code)]
                 // SAFETY: the default action runs no code of ours.
@@ -115,10 +113,9 @@ impl Program {
         #[allow(unsafe_code)]
         // SAFETY: the closure makes only system calls that are safe after a fork.
         unsafe {
-            command.pre_exec(set_apart)
+            command.pre_exec(heed_signals)
         };
-        let child = tokio::process::Command::from(command).spawn()?;
-        let session = Session::of(child.id().ok_or(io::ErrorKind::NotFound)?)?;
+        let (child, session) = Session::begin(command)?;
         Ok(Self { child, session, restart_values: None, cpu_limit: None })
     }
 

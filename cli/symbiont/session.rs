@@ -1,12 +1,14 @@
 //! All the processes that one job's program has started. They share a session, whose number is the
 //! program's own: a process group would miss what `timeout` or a shell's job control starts.
 
-use std::collections::HashSet;
-use std::fs;
+use std::collections::HashMap;
+use std::fs::{self, File};
 use std::io::{self, BufRead, Write};
+use std::os::fd::AsFd;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
-use std::sync::{Mutex, PoisonError};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use nix::sys::signal::{Signal, kill, killpg};
@@ -20,7 +22,16 @@ const KILL_PAUSE: Duration = Duration::from_millis(10);
 static WARDEN: Mutex<Option<Child>> = Mutex::new(None);
 
 /// A running session. Dropping it kills whatever is left of it.
-pub struct Session(Pid);
+pub struct Session {
+    id: Pid,
+    _watch: Watch,
+}
+
+/// The warden's care for one session, under a number of its own since the session may never begin.
+struct Watch {
+    number: u64,
+    warden: Arc<File>,
+}
 
 struct Member {
     pid: Pid,
@@ -30,18 +41,34 @@ struct Member {
 }
 
 impl Session {
-    /// Takes charge of the session that `leader` has begun.
-    pub fn of(leader: u32) -> io::Result<Self> {
-        let session = Self(Pid::from_raw(leader.cast_signed()));
-        tell_warden(session.0.as_raw()).map(|()| session)
+    /// Starts `command` as the leader of a new session.
+    pub fn begin(mut command: Command) -> io::Result<(tokio::process::Child, Self)> {
+        static NUMBERS: AtomicU64 = AtomicU64::new(0);
+        let watch =
+            Watch { number: NUMBERS.fetch_add(1, Ordering::Relaxed), warden: warden()?.into() };
+        let (number, warden) = (watch.number, watch.warden.clone());
+        // The child tells the warden itself, so the program never runs unknown to it.
+        let set_apart = move || {
+            let (id, mut line) = (nix::unistd::setsid()?, io::Cursor::new([0; 40]));
+            writeln!(line, "{number} {id}")?;
+            (&*warden).write_all(&line.get_ref()[..line.position() as usize])
+        };
+        #[allow(unsafe_code)]
+        // SAFETY: the closure allocates nothing and takes no lock; it only makes system calls.
+        unsafe {
+            command.pre_exec(set_apart)
+        };
+        let child = tokio::process::Command::from(command).spawn()?;
+        let id = Pid::from_raw(child.id().ok_or(io::ErrorKind::NotFound)?.cast_signed());
+        Ok((child, Self { id, _watch: watch }))
     }
 
     /// Signals every process. Those that have just ended do not matter.
     pub fn signal(&self, signal: Signal) {
-        let _ = killpg(self.0, signal);
+        let _ = killpg(self.id, signal);
         // Only for other groups: the same process must not be asked to end twice.
-        for member in members(self.0) {
-            if nix::unistd::getpgid(Some(member.pid)) != Ok(self.0) {
+        for member in members(self.id) {
+            if nix::unistd::getpgid(Some(member.pid)) != Ok(self.id) {
                 let _ = kill(member.pid, signal);
             }
         }
@@ -49,15 +76,20 @@ impl Session {
 
     pub fn cpu_time(&self) -> Duration {
         let rate = sysconf(SysconfVar::CLK_TCK).ok().flatten().unwrap_or(100);
-        Duration::from_secs(members(self.0).map(|member| member.ticks).sum()) / rate as u32
+        Duration::from_secs(members(self.id).map(|member| member.ticks).sum()) / rate as u32
     }
 }
 
 impl Drop for Session {
     fn drop(&mut self) {
-        kill_all(self.0);
+        kill_all(self.id);
+    }
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
         // A warden that cannot be told is not there to kill the wrong session either.
-        let _ = tell_warden(-self.0.as_raw());
+        let _ = (&*self.warden).write_all(format!("{}\n", self.number).as_bytes());
     }
 }
 
@@ -88,8 +120,8 @@ fn kill_all(session: Pid) {
     }
 }
 
-/// Tells the warden of a session's beginning, or with its negative of its end.
-fn tell_warden(news: i32) -> io::Result<()> {
+/// A pipe to the warden, which is started if need be.
+fn warden() -> io::Result<File> {
     let mut warden = WARDEN.lock().unwrap_or_else(PoisonError::into_inner);
     warden.take_if(|warden| !matches!(warden.try_wait(), Ok(None)));
     let warden = match &mut *warden {
@@ -106,18 +138,19 @@ fn tell_warden(news: i32) -> io::Result<()> {
                 .spawn()?,
         ),
     };
-    warden.stdin.iter().try_for_each(|mut pipe| pipe.write_all(format!("{news}\n").as_bytes()))
+    let pipe = warden.stdin.as_ref().ok_or(io::ErrorKind::BrokenPipe)?;
+    Ok(pipe.as_fd().try_clone_to_owned()?.into())
 }
 
-/// Is the warden: follows the news on standard input, and at its end kills the open sessions.
+/// Is the warden. Reads `NUMBER SESSION` as each session begins and `NUMBER` as it ends, and at the
+/// end of its input kills those that are left.
 pub fn ward() {
-    let mut sessions = HashSet::new();
+    let mut sessions = HashMap::new();
     for line in io::stdin().lock().lines().map_while(Result::ok) {
-        match line.parse::<i32>() {
-            Ok(begun @ 2..) => sessions.insert(begun),
-            Ok(ended) => sessions.remove(&ended.saturating_neg()),
-            Err(_) => continue,
+        match line.split_once(' ').map(|(number, id)| (number, id.parse())) {
+            Some((number, Ok(id @ 2..))) => sessions.insert(number.to_owned(), Pid::from_raw(id)),
+            _ => sessions.remove(&line),
         };
     }
-    sessions.into_iter().map(Pid::from_raw).for_each(kill_all);
+    sessions.into_values().for_each(kill_all);
 }
