@@ -146,6 +146,10 @@ impl Engine {
         }
         stream.profile =
             profile(named.unwrap_or(&DeviceInfo::default()), settings.printer.as_deref())?;
+        // A real printer's stream outlasts a change of paper.
+        if stream.device.parse().is_ok_and(|uri: Uri| uri.scheme() == Scheme::Sim) {
+            stream.form = self.form(&settings.form_mounted)?.form.clone();
+        }
         stream.library = self.library(settings);
         stream.record_blocking = settings.record_blocking;
         stream.block_size = settings.block_size.map(|size| size as usize);
