@@ -17,3 +17,4 @@ mod queue_recovery;
 mod queue_site;
 mod sim;
 mod support;
+mod symbiont;

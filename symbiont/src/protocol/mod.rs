@@ -9,7 +9,7 @@
 //! resume_task        -> task_resumed
 //! stop_task          -> task_complete, at once
 //! checkpoint_stored  -> nothing
-//! stop_stream        -> stream_stopped, once any task is over
+//! stop_stream        -> stream_stopped
 //! reset_stream       -> task_complete for any task, then stream_stopped, at once
 //! ping               -> pong
 //! anything else      -> unsupported
@@ -36,8 +36,8 @@ pub const VERSION: u32 = 1;
 pub const MAX_LINE: usize = 4 << 20;
 /// The most bytes in a checkpoint, as JSON.
 pub const MAX_CHECKPOINT: usize = 256 << 10;
-/// A symbiont that owes an answer for this long counts as hung. Only `start_task`, `pause_task`,
-/// `resume_task` and the `stop_stream` of a busy stream may take longer.
+/// A symbiont that owes an answer for this long counts as hung. Only `start_task`, `pause_task` and
+/// `resume_task` may take longer.
 pub const ANSWER_TIME: Duration = Duration::from_secs(30);
 
 /// The manager's number for a stream, unique among the live streams of one symbiont process.

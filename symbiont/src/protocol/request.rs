@@ -37,7 +37,7 @@ pub enum Request {
     },
     /// The checkpoint with this serial number, or a later one, is durable.
     CheckpointStored { stream: StreamId, serial: u64 },
-    /// Let any task finish, then release the device.
+    /// Release the device. Sent only to an idle stream.
     StopStream { stream: StreamId },
     /// Stop any task and release the device, at once and with no trailers.
     ResetStream { stream: StreamId },
@@ -93,7 +93,7 @@ pub struct StartStream {
     pub profile: Profile,
     /// The printer's character set, if it is not the profile's.
     pub charset: Option<Charset>,
-    /// The paper that is mounted. Each job brings its own layout.
+    /// For a simulated printer, the mounted form, whose size its paper has. Each job brings its own layout.
     pub form: Form,
     /// The device-control library.
     pub library: Option<PathBuf>,

@@ -113,3 +113,49 @@ impl Drop for Filtered {
         self.close();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct Doubling;
+
+    impl Hooks for Doubling {
+        fn output_filter(&self) -> Option<OutputFilter> {
+            Some(Box::new(|bytes, output| output.extend(bytes.iter().flat_map(|&byte| [byte; 2]))))
+        }
+    }
+
+    /// Gives these events, whatever it is asked.
+    struct Scripted(VecDeque<Event>);
+
+    #[async_trait]
+    impl Device for Scripted {
+        async fn open(&mut self) -> Result<(), DeviceError> {
+            Ok(())
+        }
+
+        async fn send(&mut self, _: &[u8]) -> Result<Event, DeviceError> {
+            Ok(self.0.pop_front().unwrap())
+        }
+
+        async fn finish(&mut self) -> Result<Event, DeviceError> {
+            self.send(&[]).await
+        }
+
+        fn close(&mut self) {}
+    }
+
+    #[tokio::test]
+    async fn bytes_have_left_only_when_all_that_they_became_has() {
+        use Event::{Finished, Left, Ready, Took};
+        let script =
+            [Took(150), Left(127), Ready, Left(1), Took(50), Left(71), Ready, Left(1), Finished];
+        let mut device = Filtered::new(Box::new(Scripted(script.into())), Arc::new(Doubling));
+        device.open().await.unwrap();
+        assert_eq!(device.send(&[b'x'; 100]).await.unwrap(), Took(100));
+        for expected in [Ready, Left(64), Ready, Left(36), Finished] {
+            assert_eq!(device.finish().await.unwrap(), expected);
+        }
+    }
+}
