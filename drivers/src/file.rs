@@ -6,14 +6,13 @@ use std::os::fd::AsFd;
 use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
 use std::time::Duration;
 
-use async_trait::async_trait;
 use nix::libc;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use crate::ledger::Ledger;
 use crate::node;
-use crate::port::{Call, Errand, Port, Step, Stepper, Wake, run, words};
-use crate::{Device, DeviceError, Event, Link, Options, Uri};
+use crate::port::{Call, Driver, Errand, Port, Step, Stepper, Wake, run, words};
+use crate::{DeviceError, Event, Options, Uri};
 
 /// The most written to a disk at once, so that a slow one does not keep the thread long.
 const MAX_WRITE: usize = 1 << 20;
@@ -71,20 +70,6 @@ impl Capture {
             }
         }
     }
-
-    async fn call(&mut self, call: Call<'_>) -> Result<Event, DeviceError> {
-        let event = match &mut self.sink {
-            None => return call.while_closed(&self.place()).await,
-            Some(Sink::Disk(disk)) => disk.call(call).await,
-            Some(Sink::Pipe(pipe)) => run(pipe, call).await,
-        };
-        // The next job finds the file by name, in case it was moved away. A pipe stays open, or its
-        // reader would see the end.
-        if matches!((&event, &self.sink), (Ok(Event::Finished), Some(Sink::Disk(_)))) {
-            self.sink = None;
-        }
-        event.map_err(|error| self.failure(&error))
-    }
 }
 
 fn without_blocking() -> OpenOptions {
@@ -120,13 +105,12 @@ impl Sink {
     }
 }
 
-#[async_trait]
-impl Device for Capture {
-    fn link(&self) -> Link {
-        self.uri.link()
+impl Driver for Capture {
+    fn uri(&self) -> &Uri {
+        &self.uri
     }
 
-    async fn open(&mut self) -> Result<(), DeviceError> {
+    async fn bring_up(&mut self) -> Result<(), DeviceError> {
         if self.sink.is_none() {
             let sink = if self.is_stdout() { open_stdout() } else { self.open_path().await };
             self.sink = Some(sink.map_err(|error| self.failure(&error))?);
@@ -135,15 +119,21 @@ impl Device for Capture {
         Ok(())
     }
 
-    async fn send(&mut self, bytes: &[u8]) -> Result<Event, DeviceError> {
-        self.call(Call::Send(bytes)).await
+    async fn call(&mut self, call: Call<'_>) -> Result<Event, DeviceError> {
+        let event = match &mut self.sink {
+            None => return call.while_closed(&self.place()).await,
+            Some(Sink::Disk(disk)) => disk.call(call).await,
+            Some(Sink::Pipe(pipe)) => run(pipe, call).await,
+        };
+        // The next job finds the file by name, in case it was moved away. A pipe stays open, or its
+        // reader would see the end.
+        if matches!((&event, &self.sink), (Ok(Event::Finished), Some(Sink::Disk(_)))) {
+            self.sink = None;
+        }
+        event.map_err(|error| self.failure(&error))
     }
 
-    async fn finish(&mut self) -> Result<Event, DeviceError> {
-        self.call(Call::Finish).await
-    }
-
-    fn close(&mut self) {
+    fn drop_link(&mut self) {
         self.sink = None;
     }
 }

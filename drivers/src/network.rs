@@ -5,16 +5,15 @@ use std::net::{IpAddr, Shutdown, SocketAddr, ToSocketAddrs};
 use std::pin::Pin;
 use std::time::Duration;
 
-use async_trait::async_trait;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, timeout};
 
 use crate::ledger::Ledger;
-use crate::port::{Call, Errand, MAX_REPLY, Port, Step, Stepper, Wake, run, words};
+use crate::port::{Call, Driver, Errand, MAX_REPLY, Port, Step, Stepper, Wake, run, words};
 use crate::settings::{Flow, Settings};
 use crate::telnet::Telnet;
-use crate::{Device, DeviceError, Event, Link, Scheme, Stall, Uri};
+use crate::{DeviceError, Event, Scheme, Stall, Uri};
 
 /// For each of a host's addresses.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -39,32 +38,17 @@ impl Network {
     pub fn new(uri: &Uri) -> Self {
         Self { uri: uri.clone(), dial: None, connection: None }
     }
-
-    async fn call(&mut self, call: Call<'_>) -> Result<Event, DeviceError> {
-        let Some(connection) = &mut self.connection else {
-            return call.while_closed(&self.uri.place()).await;
-        };
-        let event = run(connection, call).await.map_err(|error| {
-            let place = self.uri.place();
-            DeviceError::passing(format!("lost the connection to {place}: {}", words(&error)))
-        })?;
-        if event == Event::Finished {
-            self.connection = None;
-        }
-        Ok(event)
-    }
 }
 
-#[async_trait]
-impl Device for Network {
-    fn link(&self) -> Link {
-        self.uri.link()
+impl Driver for Network {
+    fn uri(&self) -> &Uri {
+        &self.uri
     }
 
-    async fn open(&mut self) -> Result<(), DeviceError> {
+    async fn bring_up(&mut self) -> Result<(), DeviceError> {
         match &self.connection {
             Some(connection) if !connection.shut && connection.ended.is_none() => return Ok(()),
-            Some(_) => self.close(),
+            Some(_) => self.drop_link(),
             None => {}
         }
         let dialled = self.dial.get_or_insert_with(|| Box::pin(dial(self.uri.clone()))).await;
@@ -85,15 +69,21 @@ impl Device for Network {
         Ok(())
     }
 
-    async fn send(&mut self, bytes: &[u8]) -> Result<Event, DeviceError> {
-        self.call(Call::Send(bytes)).await
+    async fn call(&mut self, call: Call<'_>) -> Result<Event, DeviceError> {
+        let Some(connection) = &mut self.connection else {
+            return call.while_closed(&self.uri.place()).await;
+        };
+        let event = run(connection, call).await.map_err(|error| {
+            let place = self.uri.place();
+            DeviceError::passing(format!("lost the connection to {place}: {}", words(&error)))
+        })?;
+        if event == Event::Finished {
+            self.connection = None;
+        }
+        Ok(event)
     }
 
-    async fn finish(&mut self) -> Result<Event, DeviceError> {
-        self.call(Call::Finish).await
-    }
-
-    fn close(&mut self) {
+    fn drop_link(&mut self) {
         self.dial = None;
         if let Some(connection) = self.connection.take() {
             // A plain close would leave the kernel sending.
@@ -104,7 +94,7 @@ impl Device for Network {
 
 impl Drop for Network {
     fn drop(&mut self) {
-        self.close();
+        self.drop_link();
     }
 }
 

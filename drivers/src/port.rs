@@ -1,6 +1,6 @@
-//! What drivers of pollable descriptors share.
+//! What the drivers share.
 //!
-//! Each is a `step` that never waits, run in a loop round [`Port::wait`], which changes nothing.
+//! One whose descriptor can be polled is a `step` that never waits, run in a loop round [`Port::wait`], which changes nothing.
 //! That is what makes their calls safe to cancel.
 
 use std::fs::File;
@@ -9,13 +9,14 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::thread;
 
+use async_trait::async_trait;
 use nix::libc;
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep_until};
 
-use crate::{DeviceError, Event};
+use crate::{Device, DeviceError, Event, Link, Uri};
 
 /// The most that is read from a printer at once, and so the longest `Reply`.
 pub(crate) const MAX_REPLY: usize = 1024;
@@ -45,6 +46,41 @@ impl<'a> Call<'a> {
             Self::Send([]) => pending().await,
             _ => Err(DeviceError::passing(format!("{place} is not open"))),
         }
+    }
+}
+
+/// A [`Device`] that is named by a URI, and handles sending and finishing in one place.
+pub(crate) trait Driver: Send {
+    fn uri(&self) -> &Uri;
+
+    fn bring_up(&mut self) -> impl Future<Output = Result<(), DeviceError>> + Send;
+
+    fn call(&mut self, call: Call<'_>) -> impl Future<Output = Result<Event, DeviceError>> + Send;
+
+    fn drop_link(&mut self);
+}
+
+#[doc(hidden)]
+#[async_trait]
+impl<D: Driver> Device for D {
+    fn link(&self) -> Link {
+        self.uri().link()
+    }
+
+    async fn open(&mut self) -> Result<(), DeviceError> {
+        self.bring_up().await
+    }
+
+    async fn send(&mut self, bytes: &[u8]) -> Result<Event, DeviceError> {
+        self.call(Call::Send(bytes)).await
+    }
+
+    async fn finish(&mut self) -> Result<Event, DeviceError> {
+        self.call(Call::Finish).await
+    }
+
+    fn close(&mut self) {
+        self.drop_link();
     }
 }
 

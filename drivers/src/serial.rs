@@ -8,16 +8,15 @@ use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
-use async_trait::async_trait;
 use nix::libc::{EIO, TIOCM_CD, TIOCM_CTS, TIOCM_DSR, c_int};
 use nix::sys::termios::{FlushArg, tcflush};
 use tokio::time::Instant;
 
 use self::pace::Pace;
 use crate::ledger::Ledger;
-use crate::port::{Call, Errand, MAX_REPLY, Port, Step, Stepper, Wake, run};
+use crate::port::{Call, Driver, Errand, MAX_REPLY, Port, Step, Stepper, Wake, run};
 use crate::settings::Flow;
-use crate::{Device, DeviceError, Event, Link, Stall, Uri, node};
+use crate::{DeviceError, Event, Stall, Uri, node};
 
 /// Reads enough to empty a terminal's input queue.
 const STALE_READS: usize = 64;
@@ -70,14 +69,6 @@ impl Serial {
         Ok(wire)
     }
 
-    async fn call(&mut self, call: Call<'_>) -> Result<Event, DeviceError> {
-        let Some(wire) = &mut self.wire else { return call.while_closed(&self.uri.place()).await };
-        run(wire, call).await.map_err(|error| {
-            self.hang_up();
-            node::lost(&self.uri, &error)
-        })
-    }
-
     fn hang_up(&mut self) {
         if let Some(mut wire) = self.wire.take() {
             wire.discard();
@@ -86,13 +77,12 @@ impl Serial {
     }
 }
 
-#[async_trait]
-impl Device for Serial {
-    fn link(&self) -> Link {
-        self.uri.link()
+impl Driver for Serial {
+    fn uri(&self) -> &Uri {
+        &self.uri
     }
 
-    async fn open(&mut self) -> Result<(), DeviceError> {
+    async fn bring_up(&mut self) -> Result<(), DeviceError> {
         if self.wire.as_mut().is_some_and(|wire| wire.reopen().is_ok()) {
             return Ok(());
         }
@@ -103,15 +93,15 @@ impl Device for Serial {
         Ok(())
     }
 
-    async fn send(&mut self, bytes: &[u8]) -> Result<Event, DeviceError> {
-        self.call(Call::Send(bytes)).await
+    async fn call(&mut self, call: Call<'_>) -> Result<Event, DeviceError> {
+        let Some(wire) = &mut self.wire else { return call.while_closed(&self.uri.place()).await };
+        run(wire, call).await.map_err(|error| {
+            self.hang_up();
+            node::lost(&self.uri, &error)
+        })
     }
 
-    async fn finish(&mut self) -> Result<Event, DeviceError> {
-        self.call(Call::Finish).await
-    }
-
-    fn close(&mut self) {
+    fn drop_link(&mut self) {
         self.opening = Errand::idle();
         match &mut self.wire {
             // A closed port would miss the XON, and the next job would overrun a full printer.
@@ -254,6 +244,7 @@ mod tests {
     use nix::pty::{OpenptyResult, openpty};
 
     use super::*;
+    use crate::Device;
 
     const ALL: c_int = TIOCM_CTS | TIOCM_DSR | TIOCM_CD;
 

@@ -6,12 +6,11 @@
 use std::fs::File;
 use std::io;
 
-use async_trait::async_trait;
 use nix::sys::termios::{self, FlowArg, FlushArg, LocalFlags, OutputFlags, SetArg};
 
 use crate::ledger::Ledger;
-use crate::port::{Call, Errand, Port, Step, Stepper, Wake, run};
-use crate::{Device, DeviceError, Event, Link, Options, Uri, node};
+use crate::port::{Call, Driver, Errand, Port, Step, Stepper, Wake, run};
+use crate::{DeviceError, Event, Options, Uri, node};
 
 const START_COPY: &[u8] = b"\x1b[5i";
 const END_COPY: &[u8] = b"\x1b[4i";
@@ -34,16 +33,6 @@ impl Terminal {
     pub fn new(uri: &Uri, options: Options) -> Self {
         Self { uri: uri.clone(), carry_on: options.carry_on, opening: Errand::idle(), copy: None }
     }
-
-    async fn call(&mut self, call: Call<'_>) -> Result<Event, DeviceError> {
-        let Some(copy) = &mut self.copy else { return call.while_closed(&self.uri.place()).await };
-        let event = run(copy, call).await.map_err(|error| node::lost(&self.uri, &error))?;
-        // Between jobs the line is its user's, who may log out.
-        if event == Event::Finished {
-            self.close();
-        }
-        Ok(event)
-    }
 }
 
 fn open(uri: &Uri) -> Result<File, DeviceError> {
@@ -55,13 +44,12 @@ fn open(uri: &Uri) -> Result<File, DeviceError> {
     Ok(file)
 }
 
-#[async_trait]
-impl Device for Terminal {
-    fn link(&self) -> Link {
-        self.uri.link()
+impl Driver for Terminal {
+    fn uri(&self) -> &Uri {
+        &self.uri
     }
 
-    async fn open(&mut self) -> Result<(), DeviceError> {
+    async fn bring_up(&mut self) -> Result<(), DeviceError> {
         if self.copy.is_none() {
             let uri = self.uri.clone();
             let port = Port::new(self.opening.run(move || open(&uri)).await??)?;
@@ -76,15 +64,17 @@ impl Device for Terminal {
         Ok(())
     }
 
-    async fn send(&mut self, bytes: &[u8]) -> Result<Event, DeviceError> {
-        self.call(Call::Send(bytes)).await
+    async fn call(&mut self, call: Call<'_>) -> Result<Event, DeviceError> {
+        let Some(copy) = &mut self.copy else { return call.while_closed(&self.uri.place()).await };
+        let event = run(copy, call).await.map_err(|error| node::lost(&self.uri, &error))?;
+        // Between jobs the line is its user's, who may log out.
+        if event == Event::Finished {
+            self.drop_link();
+        }
+        Ok(event)
     }
 
-    async fn finish(&mut self) -> Result<Event, DeviceError> {
-        self.call(Call::Finish).await
-    }
-
-    fn close(&mut self) {
+    fn drop_link(&mut self) {
         self.opening = Errand::idle();
         if let Some(mut copy) = self.copy.take() {
             if copy.found.is_some() {
@@ -97,7 +87,7 @@ impl Device for Terminal {
 
 impl Drop for Terminal {
     fn drop(&mut self) {
-        self.close();
+        self.drop_link();
     }
 }
 

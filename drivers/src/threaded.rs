@@ -8,15 +8,14 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::Duration;
 
-use async_trait::async_trait;
 use nix::libc::c_int;
 use nix::sys::signal::SigSet;
 use tokio::sync::Notify;
 use tokio::time::timeout_at;
 
 use crate::ledger::Ledger;
-use crate::port::{Call, MAX_REPLY};
-use crate::{Device, DeviceError, Event, Link, Stall, Uri, node};
+use crate::port::{Call, Driver, MAX_REPLY};
+use crate::{DeviceError, Event, Stall, Uri, node};
 
 /// The most that waits for the thread.
 const MAX_OUTBOX: usize = 8192;
@@ -223,28 +222,14 @@ impl Threaded {
         let finished = call.is_finish() && ready && state.outbox.is_empty();
         Ok(ledger.reply().or(finished.then_some(Event::Finished)))
     }
-
-    async fn call(&mut self, call: Call<'_>) -> Result<Event, DeviceError> {
-        let Some(shared) = self.running() else {
-            return call.while_closed(&self.uri.place()).await;
-        };
-        loop {
-            tokio::task::coop::consume_budget().await;
-            if let Some(event) = self.step(&shared, call)? {
-                return Ok(event);
-            }
-            let _ = timeout_at(self.ledger.next_poll(), shared.news.notified()).await;
-        }
-    }
 }
 
-#[async_trait]
-impl Device for Threaded {
-    fn link(&self) -> Link {
-        self.uri.link()
+impl Driver for Threaded {
+    fn uri(&self) -> &Uri {
+        &self.uri
     }
 
-    async fn open(&mut self) -> Result<(), DeviceError> {
+    async fn bring_up(&mut self) -> Result<(), DeviceError> {
         // A printer that was unplugged between jobs may be back.
         let was_lost =
             |shared: &Shared| matches!(*shared.state(), State { open: true, gone: true, .. });
@@ -266,15 +251,20 @@ impl Device for Threaded {
         }
     }
 
-    async fn send(&mut self, bytes: &[u8]) -> Result<Event, DeviceError> {
-        self.call(Call::Send(bytes)).await
+    async fn call(&mut self, call: Call<'_>) -> Result<Event, DeviceError> {
+        let Some(shared) = self.running() else {
+            return call.while_closed(&self.uri.place()).await;
+        };
+        loop {
+            tokio::task::coop::consume_budget().await;
+            if let Some(event) = self.step(&shared, call)? {
+                return Ok(event);
+            }
+            let _ = timeout_at(self.ledger.next_poll(), shared.news.notified()).await;
+        }
     }
 
-    async fn finish(&mut self) -> Result<Event, DeviceError> {
-        self.call(Call::Finish).await
-    }
-
-    fn close(&mut self) {
+    fn drop_link(&mut self) {
         if let Some(shared) = &self.shared {
             shared.update(|state| state.stop = true);
         }
@@ -283,7 +273,7 @@ impl Device for Threaded {
 
 impl Drop for Threaded {
     fn drop(&mut self) {
-        self.close();
+        self.drop_link();
         if let Some(shared) = &self.shared {
             shared.wait(PARTING_WAIT, |state| state.gone);
         }
