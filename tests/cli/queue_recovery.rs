@@ -93,20 +93,31 @@ fn queues_come_back_in_their_states_and_a_paused_job_can_still_be_moved() {
 
 #[test]
 fn two_programs_never_drive_one_printer() {
+    // It takes no notice when its manager has gone.
+    const DEAF: &str = r#"#!/bin/sh
+        read -r line; echo '{"type":"hello","version":1}'
+        read -r line; echo "$line" | sed 's/start_stream/stream_started/'
+        exec sleep 200"#;
     let mut site = Site::new();
-    site.file_queue("Q", "");
+    site.write("deaf", DEAF);
+    // Copied by another process, so that no thread here has it open when it is run.
+    let mut install = Command::new("install");
+    assert!(
+        install.arg(site.path("deaf")).arg(site.path("home/symbionts")).status().unwrap().success()
+    );
+    site.all("queue create Q --processor deaf --start");
     site.run("manager").fails(1).says("already running");
-    // With its input held open, a symbiont cannot notice that its manager has gone.
     let old = site.queue("Q").symbiont_pid.unwrap();
-    let input = fs::File::options().write(true).open(format!("/proc/{old}/fd/0")).unwrap();
+    fs::remove_file(site.path("home/symbionts/deaf")).unwrap();
     site.crash();
-    let state = fs::read_to_string(format!("/proc/{old}/stat")).unwrap_or(") Z".into());
-    if !state.contains(") Z") {
+    // The dead have no files open.
+    if fs::read_link(format!("/proc/{old}/fd/0")).is_ok() {
         kill(Pid::from_raw(old as i32), Signal::SIGKILL).unwrap();
-        panic!("the old symbiont lives beside the new manager: {state}");
+        panic!("the old symbiont lives beside the new manager");
     }
-    drop(input);
-    site.print("x\n", "-P Q --wait");
+    site.wait_for_queue("Q", |queue| {
+        queue.reason.iter().any(|why| why.contains("no symbiont deaf"))
+    });
 }
 
 #[test]
