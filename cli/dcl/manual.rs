@@ -19,7 +19,11 @@ pub fn check(name: &str, tables: &str) {
 }
 
 pub fn row(syntax: &str, cells: &[&str]) -> String {
-    format!("| `{}` | {} |\n", syntax.replace('|', "\\|"), cells.join(" | ").replace('*', "\\*"))
+    format!(
+        "| `{}` | {} |\n",
+        syntax.replace('|', "\\|"),
+        cells.join(" | ").replace('*', "\\*").replace('$', "\\$")
+    )
 }
 
 fn qualifier(qualifier: &Qualifier) -> String {

@@ -1,9 +1,13 @@
 //! `fanfold jes3`: what each parameter does, judged on paper where it shows there.
 
+use std::fs;
+
 use fanfold_queue::{JobState, QueueState, Submission};
 use fanfold_symbiont::{Job, JobFile};
 
-use crate::dcl_site::{END, LINES, Site, runs};
+use crate::dcl_site::{END, LINES, LONG, Site, runs};
+use crate::queue_site;
+use crate::support::{assert_no_page_lost, paper, report, wait_until, whole_pages};
 
 /// A site with the writers PR1, on LPA0, and PR2, on LPB0.
 fn writers(served: bool) -> Site {
@@ -271,8 +275,47 @@ fn a_last_sheet_is_run_out_after_the_idle_time() {
     let mut job = Job::default();
     (job.files, job.final_ff) = (vec![JobFile::new(site.path("a.lis"))], false);
     site.finish(site.client().submit(Submission::new("PR1", job)).unwrap().entry);
-    crate::support::wait_until("the sheet to be fed out", || site.read("raw").ends_with(b"\x0c"));
-    assert_eq!(crate::support::paper(&site.read("raw"), "").text(), "a\n\x0c");
+    wait_until("the sheet to be fed out", || site.read("raw").ends_with(b"\x0c"));
+    assert_eq!(paper(&site.read("raw"), "").text(), "a\n\x0c");
+}
+
+#[test]
+fn a_small_chain_size_sends_a_job_in_many_writes() {
+    let site = writers(false);
+    site.must("SET DEVICE/URI=\"file:raw\" LPA0");
+    let writes_with = |parameter: &str| {
+        site.jes3(&format!("*R,PR1,{parameter}")).ok();
+        let so_far = || {
+            let pid = site.queue("PR2").symbiont_pid.unwrap();
+            let counts = fs::read_to_string(format!("/proc/{pid}/io")).unwrap();
+            let writes = counts.lines().find_map(|line| line.strip_prefix("syscw: "));
+            writes.unwrap().parse::<usize>().unwrap()
+        };
+        let before = so_far();
+        site.print("PRINT/QUEUE=PR1 LONG");
+        so_far() - before
+    };
+    let (few, many) = (writes_with("SZ=(9,0)"), writes_with("SZ=(1,1)"));
+    let least = site.read("long.lis").len() / 134;
+    assert!(few < least && least <= many, "{few} and {many} writes");
+    assert_eq!(whole_pages(&paper(&site.read("raw"), ""), LINES).len(), 2 * LONG);
+}
+
+#[test]
+fn a_looser_checkpoint_repeats_more_after_a_crash_and_loses_nothing() {
+    let repeats_with = |parameter: &str| {
+        let mut site = queue_site::Site::new();
+        let printer = site.printer_queue("PR1", "la120", 0, "");
+        site.run_args(["jes3", &format!("*R,PR1,{parameter}")]).ok();
+        let entry = site.print_until(&printer, 12, &report(LONG, LINES), "-P PR1");
+        wait_until("the printer to confirm its pages", || site.job(entry).pages_confirmed >= 11);
+        site.crash();
+        printer.command("clear");
+        site.finish(entry);
+        assert_no_page_lost(&printer.paper(), LONG, LINES)
+    };
+    let (few, many) = (repeats_with("CK=1P"), repeats_with("CK=50P"));
+    assert!(few < 11 && many >= 11, "{few} and {many} pages repeated");
 }
 
 #[test]
