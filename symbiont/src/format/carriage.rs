@@ -12,6 +12,9 @@ use super::{Press, Purpose};
 /// Overlays held at once. A row that needs more is struck in several rounds.
 const MAX_OVERLAYS: usize = 8;
 
+/// A place for the head that is to the right of any column.
+const UNKNOWN: usize = usize::MAX / 2;
+
 #[derive(Default)]
 struct Overlay {
     bytes: Vec<u8>,
@@ -122,17 +125,18 @@ impl Carriage {
     pub fn seek(&mut self, column: usize, out: &mut Vec<u8>) {
         self.flush(out);
         if column < self.head {
-            self.go_back(out);
+            out.extend_from_slice(&self.motions.carriage_return);
+            self.head = 0;
         }
         self.strike(column, &[], 0, out);
     }
 
-    /// Sends a real carriage return.
-    pub fn go_back(&mut self, out: &mut Vec<u8>) {
-        self.flush(out);
-        out.extend_from_slice(&self.motions.carriage_return);
-        self.head = 0;
-        self.adrift = false;
+    /// The file returns the carriage. After a sequence the head may be anywhere, so whatever comes
+    /// next on this row must follow a real CR.
+    pub fn carriage_return(&mut self) {
+        if std::mem::take(&mut self.adrift) {
+            self.head = UNKNOWN;
+        }
     }
 
     pub fn flush(&mut self, out: &mut Vec<u8>) {

@@ -15,6 +15,9 @@ const MAX_SGR: usize = 64;
 /// The most NULs sent for data that a file announces and then lacks.
 const MAX_MISSING_DATA: u64 = 1 << 20;
 
+/// What ends a control string.
+const TERMINATOR: &[u8] = b"\x1b\\";
+
 enum Sgr {
     Short,
     Other,
@@ -288,10 +291,17 @@ impl Formatter {
         let mut at = 0;
         while self.state.data != Pending::None {
             let bytes = decoder.narrow(&rest[at..], most, &mut scratch);
-            let sent = self.state.data.is_sent();
+            let (sent, string) =
+                (self.state.data.is_sent(), matches!(self.state.data, Pending::String { .. }));
             let len = self.state.data.take(bytes, complete && bytes.len() < most);
             if sent {
                 self.send(&bytes[..len], out);
+            }
+            // The escape that cuts a string short may itself be dropped, so the string is closed here.
+            let cut_short =
+                string && self.state.data == Pending::None && !bytes[..len].ends_with(TERMINATOR);
+            if sent && cut_short {
+                self.send(TERMINATOR, out);
             }
             at += len * decoder.unit();
             if len == 0 {
@@ -309,7 +319,7 @@ impl Formatter {
             Pending::Bytes { left, sent: true } => {
                 self.send(&vec![0; left.min(MAX_MISSING_DATA) as usize], out);
             }
-            Pending::String { sent: true, .. } => self.send(b"\x1b\\", out),
+            Pending::String { sent: true, .. } => self.send(TERMINATOR, out),
             _ => {}
         }
     }

@@ -104,9 +104,12 @@ pub(crate) struct Follower {
     pub meddled: bool,
     /// The longest sequence, with its data.
     pub longest: u64,
-    /// Bytes outside sequences, and those of them that no text holds.
+    /// Bytes outside sequences; those of them that no text holds; and the NULs among them.
     pub text: u64,
     pub strays: u64,
+    pub nuls: u64,
+    /// Bytes of counted data in sequences of another printer's language.
+    pub foreign_data: u64,
     data: Pending,
 }
 
@@ -125,6 +128,8 @@ impl Follower {
             longest: 0,
             text: 0,
             strays: 0,
+            nuls: 0,
+            foreign_data: 0,
             data: Pending::None,
         }
     }
@@ -176,6 +181,7 @@ impl Follower {
     fn control(&mut self, byte: u8) {
         self.text += 1;
         match byte {
+            0 => self.nuls += 1,
             b'\r' => self.in_line = false,
             b'\n' | 0x0b => {
                 self.in_line = false;
@@ -211,6 +217,7 @@ impl Follower {
         self.data = Pending::new(sequence.data, own, true);
         self.meddled |= sequence.unsafe_to_pass;
         if !own {
+            self.foreign_data = self.foreign_data.saturating_add(data);
             return sequence.len;
         }
         if sequence.ejects && self.is_mid_sheet() {

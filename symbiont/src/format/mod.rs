@@ -25,6 +25,7 @@ mod text;
 use std::sync::Arc;
 
 use carriage::Carriage;
+use follow::Pending;
 use glyphs::Glyphs;
 use motion::{Control, Motion};
 use records::Frame;
@@ -101,6 +102,8 @@ pub(crate) struct Formatter {
     body: layout::Body,
     /// Whether any of the page has been sent. False at every resume point.
     open: bool,
+    /// The line that is being ended fills the page, and the file ends the page there too.
+    by_form_feed: bool,
     carriage: Carriage,
     glyphs: Glyphs,
     scratch: Vec<u8>,
@@ -127,6 +130,7 @@ impl Formatter {
             at: 0,
             enough: 0,
             open: false,
+            by_form_feed: false,
             scratch: Vec::new(),
             keep_sheet: false,
             mid_sheet: false,
@@ -179,7 +183,10 @@ impl Formatter {
         out: &mut Vec<u8>,
     ) -> Flow<std::convert::Infallible> {
         loop {
-            if self.state.owed != Motion::None {
+            if self.state.data != Pending::None {
+                // Graphics may run over many records, whose ends then mean nothing.
+                self.state.owed = Motion::None;
+            } else if self.state.owed != Motion::None {
                 self.pay_motion(out)?;
             }
             let Some(record) = self.state.record else {
@@ -244,8 +251,11 @@ impl Formatter {
         if !record.last {
             return Ok(());
         }
+        if let Pending::String { sent: false, .. } = self.state.data {
+            self.state.data = Pending::None;
+        }
         let implied = self.layout.options.carriage_control == CarriageControl::Implied;
-        if implied && record.end.is_some() {
+        if implied && record.end.is_some() && self.state.data == Pending::None {
             return self.end_line(out);
         }
         self.state.line += 1;

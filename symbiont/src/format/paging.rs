@@ -7,16 +7,20 @@ use fanfold_devctl::Language;
 
 use super::motion::Motion;
 use super::{Flow, FormatError, Formatter, Halt, Purpose};
+use crate::job::Records;
 
 impl Formatter {
     /// The end of a line of text.
     #[inline]
     pub(super) fn end_line(&mut self, out: &mut Vec<u8>) -> Flow {
         self.state.line += 1;
-        if std::mem::take(&mut self.state.after_form_feed) && !self.open && self.state.column == 0 {
+        let column = std::mem::take(&mut self.state.column);
+        // Blanks after a form feed make a line, unless they only fill a fixed record.
+        if std::mem::take(&mut self.state.after_form_feed)
+            && (column == 0 || matches!(self.layout.options.records, Records::Fixed(_)))
+        {
             return Ok(());
         }
-        self.state.column = 0;
         self.next_row(out)?;
         // The blank line of double spacing is not carried over to a new page.
         if self.layout.options.space && self.state.y > self.body.top {
@@ -31,7 +35,7 @@ impl Formatter {
         let spacing = self.body.spacing;
         self.begin_row();
         if spacing == 0 {
-            self.carriage_return(out);
+            self.carriage.carriage_return();
             return Ok(());
         }
         self.end_row(out);
@@ -58,12 +62,10 @@ impl Formatter {
         self.state.lines_owed -= i32::from(self.carriage.end_row(&self.layout.press, out));
     }
 
-    /// Where the head is on its way to the left margin, a real CR only matters after a sequence.
     #[inline]
-    pub(super) fn carriage_return(&mut self, out: &mut Vec<u8>) {
-        if self.carriage.adrift {
-            self.carriage.go_back(out);
-        }
+    pub(super) fn is_on_last_row(&self) -> bool {
+        self.open
+            && self.state.y.saturating_add(self.body.spacing.saturating_mul(2)) > self.body.bottom
     }
 
     /// The body is full.
@@ -71,7 +73,8 @@ impl Formatter {
         self.state.unasked = true;
         if self.open {
             // With feed off the paper just runs over the perforation, whatever its real length.
-            let continuous = self.layout.press.profile.language != Language::Pcl;
+            let continuous = !std::mem::take(&mut self.by_form_feed)
+                && self.layout.press.profile.language != Language::Pcl;
             let runs_over = !self.layout.feed && self.state.y == self.state.modes.length();
             return self.close_page(continuous && runs_over, out);
         }
@@ -174,6 +177,7 @@ impl Formatter {
         }
         self.open = true;
         self.state.unasked = false;
+        self.state.after_form_feed = false;
         Ok(())
     }
 
@@ -198,7 +202,7 @@ impl Formatter {
         loop {
             match std::mem::take(&mut self.state.owed) {
                 Motion::None => return Ok(()),
-                Motion::Lines(0) => self.carriage_return(out),
+                Motion::Lines(0) => self.carriage.carriage_return(),
                 Motion::Lines(lines) => {
                     if lines > 1 {
                         self.state.owed = Motion::Lines(lines - 1);

@@ -144,13 +144,7 @@ impl Survey {
         self.cr_ends_lines =
             options.records == Records::Stream && !text.contains(&b'\n') && printer.y == 0;
 
-        let nuls = || memchr::memchr_iter(0, &text).count() as u64;
-        let graphics = text.starts_with(b"\x1b")
-            && printer.longest < 16
-            && nuls() * 10 > printer.text.max(640);
-        if (printer.strays * 20 > printer.text.max(160) || graphics)
-            && options.escapes != Escapes::Pass
-        {
+        if is_binary(&printer, text.starts_with(b"\x1b")) && options.escapes == Escapes::Own {
             return Err("this is binary data, not text; if it was made for a printer, name that \
                         with --printer, or send it unchanged with --passall"
                 .into());
@@ -239,6 +233,14 @@ fn is_utf16(head: &[u8], big_endian: bool) -> bool {
     let only_ascii = head.iter().all(|&byte| byte == 0 || is_text(byte));
     let enough = if only_ascii { pairs.len() * 3 / 4 } else { pairs.len() / 64 };
     ascii > enough && ascii > swapped && odd * 50 <= pairs.len()
+}
+
+/// Whether what `printer` was sent is no text. `commands` says that it began with a sequence.
+fn is_binary(printer: &Follower, commands: bool) -> bool {
+    let text = printer.text.max(160);
+    // Fill for a printing terminal is also many NULs, but comes with nothing else that is odd.
+    let padded = printer.nuls * 10 > text && (commands || printer.strays * 100 > text);
+    printer.strays * 20 > text || padded || printer.foreign_data > 4 * text
 }
 
 fn is_ebcdic(text: &[u8]) -> bool {

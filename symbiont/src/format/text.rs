@@ -36,8 +36,8 @@ impl Formatter {
             let ended = match rest[taken..] {
                 [] if complete => true,
                 // The commonest controls, without decoding.
-                [b'\n', ..] if direct => self.line_end(1, out)?,
-                [b'\r', b'\n', ..] if direct => self.line_end(2, out)?,
+                [b'\n', ..] if direct => self.line_end(&rest[taken..], 1, complete, out)?,
+                [b'\r', b'\n', ..] if direct => self.line_end(&rest[taken..], 2, complete, out)?,
                 [] => false,
                 _ => self.character(&rest[taken..], complete, out)?,
             };
@@ -150,17 +150,36 @@ impl Formatter {
     }
 
     #[inline]
-    fn line_end(&mut self, len: usize, out: &mut Vec<u8>) -> Flow<Ended> {
+    fn line_end(
+        &mut self,
+        rest: &[u8],
+        len: usize,
+        complete: bool,
+        out: &mut Vec<u8>,
+    ) -> Flow<Ended> {
+        if self.layout.lines_are_records {
+            self.at += len;
+            return Ok(true);
+        }
+        let mut by_form_feed = false;
+        if !self.layout.feed && self.is_on_last_row() {
+            // Where the file itself ends a full page, a form feed also keeps the paper in register.
+            match self.layout.decoder.next(&rest[len..], complete, &mut { self.state.guess }) {
+                None if !complete => return Err(Halt::More),
+                next => by_form_feed = next.is_none_or(|(c, _)| c == '\x0c'),
+            }
+        }
         self.at += len;
-        if self.layout.lines_are_records { Ok(true) } else { self.end_line(out).map(|()| false) }
+        self.by_form_feed = by_form_feed;
+        self.end_line(out).map(|()| false)
     }
 
     fn character(&mut self, rest: &[u8], complete: bool, out: &mut Vec<u8>) -> Flow<Ended> {
         let next = self.layout.decoder.next(rest, complete, &mut self.state.guess);
         let (c, len) = next.ok_or(Halt::More)?;
         match c {
-            '\n' | '\u{85}' => return self.line_end(len, out),
-            '\r' if self.layout.cr_ends_lines => return self.line_end(len, out),
+            '\n' | '\u{85}' => return self.line_end(rest, len, complete, out),
+            '\r' if self.layout.cr_ends_lines => return self.line_end(rest, len, complete, out),
             '\x0b' | '\u{2028}' | '\u{2029}' => {
                 self.at += len;
                 self.state.column = 0;
@@ -174,9 +193,10 @@ impl Formatter {
             // The CR of a prompt's CR LF is no part of it.
             '\r' if self.layout.lines_are_records && self.state.after.motion == Motion::None => {}
             '\r' => {
+                self.state.after_form_feed &= self.state.column == 0;
                 self.state.column = 0;
                 self.state.widen(&self.body);
-                self.carriage_return(out);
+                self.carriage.carriage_return();
             }
             '\x08' => self.state.column = self.state.column.saturating_sub(1),
             '\t' => self.tab(),

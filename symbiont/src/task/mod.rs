@@ -6,6 +6,8 @@ mod feeder;
 mod plan;
 mod point;
 mod preview;
+#[cfg(test)]
+mod properties;
 mod seek;
 mod separator;
 mod source;
