@@ -125,10 +125,7 @@ fn three_one_page_jobs_with_setup_and_reset_modules_use_three_sheets() {
     ] {
         let options =
             format!("--printer {printer} --width 80 --library shop --setup {setup} --reset reset");
-        // A module that sets the orientation leaves 60 lines, with no room for a bottom margin.
-        let sent = jobs
-            .each_ref()
-            .map(|job| room.capture(job, &format!("{options} --no-feed")).ok().stdout);
+        let sent = jobs.each_ref().map(|job| room.capture(job, &options).ok().stdout);
         let paper = paper(&sent.concat(), &options);
         let wanted = [page(1, 2), page(2, 2), page(3, 60)].map(|page| page + "\x0c").concat();
         assert_eq!(paper.text(), wanted, "{printer} {setup}");
@@ -179,6 +176,22 @@ fn skips_are_line_feeds_once_the_file_has_reset_the_vfu() {
         let text = SKIPS.replacen("top", &format!("{reset}top"), 1);
         let paper = room.paper(text, &format!("{options} --printer {printer}"));
         assert_eq!(paper.text(), room.paper(SKIPS, options).text(), "{printer}");
+    }
+}
+
+#[test]
+fn a_picture_that_reaches_the_bottom_margin_is_printed() {
+    let picture = format!("{}\x1bPq{}\x1b\\\n", page(1, 55), "~~~~-".repeat(12));
+    assert!(Room::new().paper(picture, "--printer la75").sheet(1).has_graphics());
+}
+
+#[test]
+fn underlining_commands_do_not_make_text_pass_for_utf_16() {
+    let room = Room::new();
+    for word in ["Итого", "Total"] {
+        let paper = room
+            .paper(format!("\x1b-\x01{word}\x1b-\0 10\n"), "--printer epson-fx --charset cp1251");
+        paper.assert_text(&format!("{word} 10\n\x0c"));
     }
 }
 

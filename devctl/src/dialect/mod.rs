@@ -141,6 +141,15 @@ impl Dialect {
         self.form.clone()
     }
 
+    /// How much of each sheet the printer skips, if `modes` has other margins than the form's.
+    pub fn skipped(&self, modes: &Modes) -> u32 {
+        if modes.sheet == self.form.sheet {
+            0
+        } else {
+            modes.sheet.length.saturating_sub(modes.length())
+        }
+    }
+
     /// Begins a run of pages. In PCL this starts a PJL job, named after `token` so that its reports
     /// can be told from an earlier job's, and resets the printer; elsewhere it is nothing.
     pub fn open_job(&self, token: u64, out: &mut Vec<u8>) {

@@ -184,7 +184,8 @@ impl Formatter {
         }
 
         let y = sequence.down.map(|motion| moved(self.state.y, motion));
-        if matches!(sequence.down, Some(Move::By(_))) && y >= Some(self.body.bottom) {
+        let feeds = matches!(sequence.down, Some(Move::By(_))) && !sequence.marks;
+        if feeds && y >= Some(self.body.bottom) {
             self.drop_sequence(&sequence, true);
             return self.overflow(out);
         }

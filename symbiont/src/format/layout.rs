@@ -135,13 +135,15 @@ impl Layout {
         let margins = left * pitch + u64::from(self.margins.right) * form_pitch;
         let room = width.saturating_sub(margins).max(pitch);
         let bottom = if self.feed { u32::from(self.margins.bottom) } else { 0 };
+        // What the printer has been told to skip counts towards the margin.
+        let bottom = bottom
+            .saturating_mul(press.form_modes.spacing())
+            .saturating_sub(press.dialect.skipped(modes));
         let edge =
             carriage.filter(|_| press.profile.own_wrap).map(|columns| columns * PICA / pitch);
         Body {
             top: self.rows_above().saturating_mul(modes.spacing()).min(modes.length()),
-            bottom: modes
-                .length()
-                .saturating_sub(bottom.saturating_mul(press.form_modes.spacing())),
+            bottom: modes.length().saturating_sub(bottom),
             spacing: modes.spacing(),
             left: left as usize,
             columns: room / pitch,
