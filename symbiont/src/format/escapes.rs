@@ -136,10 +136,21 @@ impl Formatter {
         self.catch_up(out)?;
         self.consume(bytes.len());
         self.send(bytes, out);
+        let is_string = matches!(bytes, [0x1b, b'P' | b'X' | b']' | b'^' | b'_', ..]);
+        if is_string && data == Data::None && self.layout.press.profile.language == Language::Dec {
+            self.close_string(bytes, out);
+        }
         self.state.data = Pending::new(data, own, true);
         let count = if let Data::Bytes(count) = data { count } else { 0 };
         self.longest = self.longest.max(count.saturating_add(bytes.len() as u64));
         Ok(())
+    }
+
+    /// The escape that cuts a control string short may itself be dropped, so the string is closed.
+    fn close_string(&self, end: &[u8], out: &mut Vec<u8>) {
+        if !end.ends_with(TERMINATOR) {
+            self.send(TERMINATOR, out);
+        }
     }
 
     /// On an open page, brings the paper and the head to where the next character would go.
@@ -163,6 +174,10 @@ impl Formatter {
 
     /// Passes a sequence in the printer's own language, and follows what it does.
     fn track(&mut self, bytes: &[u8], sequence: Sequence, out: &mut Vec<u8>) -> Flow {
+        let needs_page = sequence.modes.as_ref().is_some_and(|new| self.needs_page(new));
+        if needs_page && !sequence.ejects {
+            self.ready(out)?;
+        }
         if sequence.ejects {
             // The page is ended here, so that the printer has nothing left to eject.
             let had_page = self.open;
@@ -190,10 +205,7 @@ impl Formatter {
             return self.overflow(out);
         }
         let moves = y.is_some_and(|y| y != self.state.y) || sequence.across.is_some();
-        if sequence.marks
-            || moves
-            || sequence.modes.as_ref().is_some_and(|new| self.needs_page(new))
-        {
+        if sequence.marks || moves {
             self.ready(out)?;
         }
         self.pass(bytes, sequence.data, true, out)?;
@@ -298,11 +310,8 @@ impl Formatter {
             if sent {
                 self.send(&bytes[..len], out);
             }
-            // The escape that cuts a string short may itself be dropped, so the string is closed here.
-            let cut_short =
-                string && self.state.data == Pending::None && !bytes[..len].ends_with(TERMINATOR);
-            if sent && cut_short {
-                self.send(TERMINATOR, out);
+            if sent && string && self.state.data == Pending::None {
+                self.close_string(&bytes[..len], out);
             }
             at += len * decoder.unit();
             if len == 0 {

@@ -159,7 +159,6 @@ impl Engine {
             status: Status::default(),
             reports: Vec::new(),
         };
-        engine.point.restarted |= start.resumed;
         engine.plan.notices.clone().into_iter().for_each(|notice| engine.say(notice));
         engine
     }
@@ -293,6 +292,8 @@ impl Engine {
         self.judge(verdict, now);
         let Some(run) = &mut self.run else { return true };
         let rested = run.fill(self.storing.limit());
+        // What has just been composed may start a wait, though none can have run out yet.
+        run.tick(self.stall.is_some(), now);
         if run.is_over() {
             self.phase = Phase::Finishing { give_up: None };
         }

@@ -248,10 +248,11 @@ fn prepare(
     let plan = Arc::new(plan.map_err(|error| error.to_string())?);
     let resumed = task.checkpoint.is_some();
     let mid_flight = task.checkpoint.as_ref().is_some_and(|checkpoint| !checkpoint.at_rest);
-    let (point, landmarks) = match task.checkpoint {
+    let (mut point, landmarks) = match task.checkpoint {
         Some(checkpoint) => relocate(&plan, checkpoint.point, checkpoint.landmarks)?,
         None => (ResumePoint::default(), Landmarks::default()),
     };
+    point.restarted |= resumed;
     let broken = mid_flight.then(|| match printer.profile.language {
         Language::Plain => 0,
         _ => longest_in_reach(&plan, &point, buffer(printer, link).saturating_mul(2)),

@@ -12,7 +12,7 @@ use fanfold_symbiont::{
 use tokio::time::{Instant, sleep};
 
 use crate::judge::Judge;
-use crate::rig::{Shop, listing, on_virtual_clock, page};
+use crate::rig::{Shop, on_virtual_clock, page};
 use crate::wire::Death;
 
 const MINUTE: Duration = Duration::from_secs(60);

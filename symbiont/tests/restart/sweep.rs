@@ -101,9 +101,9 @@ async fn sweep(
             let paper = rig.paper();
             let repeats = judge
                 .repeats(&paper)
-                .unwrap_or_else(|page| panic!("{case}: page {page} is lost\n{paper:?}"));
+                .unwrap_or_else(|page| panic!("{case}: page {page} is lost\n{:?}", paper.text()));
             let bound = trouble.allowance(shop, &judge, buffer);
-            assert!(repeats <= bound, "{case}: {repeats} repeats\n{paper:?}");
+            assert!(repeats <= bound, "{case}: {repeats} repeats\n{:?}", paper.text());
             worst.note(format!("{name:<22} {buffer:>4} {}", trouble.name()), repeats, bound);
         }
     }
@@ -278,8 +278,8 @@ fn ten_thousand_runs_with_several_faults_each_lose_no_page() {
             let paper = rig.paper();
             let repeats = judge
                 .repeats(&paper)
-                .unwrap_or_else(|page| panic!("seed {seed}: page {page} is lost\n{paper:?}"));
-            assert!(repeats <= bound, "seed {seed}: {repeats} repeats, over {bound}\n{paper:?}");
+                .unwrap_or_else(|page| panic!("seed {seed}: page {page} is lost\n{:?}", paper.text()));
+            assert!(repeats <= bound, "seed {seed}: {repeats} repeats, over {bound}\n{:?}", paper.text());
             let mode = if shop.printer.profile.answers { "answering" } else { "mute" };
             worst.note(format!("{mode:<10} {lines:>5} {buffer:>7}"), repeats, bound);
         }
