@@ -218,6 +218,14 @@ fn pages(count: u64) -> String {
 
 fn conclude(outcome: Outcome, uri: &Uri, saved: Option<Saved>) -> anyhow::Result<()> {
     let (confirmed, assumed) = (outcome.status.pages_confirmed, outcome.status.pages_assumed);
+    if outcome.checkpoint.is_none() {
+        // Nothing was ever sent, so there is nothing to go on from.
+        saved
+            .as_ref()
+            .filter(|saved| saved.checkpoint().is_none())
+            .map(Saved::remove)
+            .transpose()?;
+    }
     let cause = match outcome.ending {
         Ending::Completed => {
             saved.as_ref().map(Saved::remove).transpose()?;
@@ -232,15 +240,7 @@ fn conclude(outcome: Outcome, uri: &Uri, saved: Option<Saved>) -> anyhow::Result
             notice(format_args!("printed {} on {uri}{proof}", pages(confirmed)));
             return Ok(());
         }
-        // The same command would fail in the same way.
-        Ending::Failed(cause) if outcome.checkpoint.is_none() || confirmed == 0 => {
-            saved
-                .filter(|saved| saved.checkpoint().is_none())
-                .as_ref()
-                .map(Saved::remove)
-                .transpose()?;
-            bail!(cause);
-        }
+        Ending::Failed(cause) if confirmed == 0 => bail!(cause),
         Ending::Failed(cause) => {
             saved
                 .zip(outcome.checkpoint)

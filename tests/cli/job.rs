@@ -28,12 +28,23 @@ fn counted(text: &[u8]) -> Vec<u8> {
 
 /// The paper, with what differs from run to run blanked out.
 fn timeless(paper: &Paper) -> String {
-    let blank = |line: &str| match ["Started ", "Revised ", "User "].iter().find_map(|label| line.find(label)) {
+    let blank = |line: &str| match ["Started ", "Revised ", "User "]
+        .iter()
+        .find_map(|label| line.find(label))
+    {
         Some(at) => format!("{}...\n", &line[..at + 10]),
         None => line.into(),
     };
     let sheets = paper.sheets().iter().enumerate();
-    sheets.map(|(n, sheet)| format!("=== sheet {} ===\n{}", n + 1, sheet.text().split_inclusive('\n').map(blank).collect::<String>())).collect()
+    sheets
+        .map(|(n, sheet)| {
+            format!(
+                "=== sheet {} ===\n{}",
+                n + 1,
+                sheet.text().split_inclusive('\n').map(blank).collect::<String>()
+            )
+        })
+        .collect()
 }
 
 #[test]
@@ -56,7 +67,10 @@ fn stages_come_in_the_order_of_prtsmb() {
         ("-one", "1"),
         ("-two", "2"),
     ];
-    let mut seen: Vec<_> = marks.iter().flat_map(|(mark, name)| sent.match_indices(mark).map(move |(at, _)| (at, *name))).collect();
+    let mut seen: Vec<_> = marks
+        .iter()
+        .flat_map(|(mark, name)| sent.match_indices(mark).map(move |(at, _)| (at, *name)))
+        .collect();
     seen.sort();
     let mut order: Vec<_> = seen.iter().map(|(_, name)| *name).collect();
     order.dedup();
@@ -70,16 +84,23 @@ fn stages_come_in_the_order_of_prtsmb() {
 #[test]
 fn a_module_moves_the_text_only_if_it_really_prints() {
     let room = Room::new();
-    library(&room, &[
-        ("HEAD", "ACME\r\n\r\n"),
-        ("WRAPPED", "\x1b]VMS;2\x1b\\\x1bP\x1b&l0O\x1b(s12H\x1b\\"),
-        ("NESTED", "\x1b]VMS;1;head\x1b\\"),
-    ]);
-    let print = |text, options| room.paper(text, &format!("--library {} {options}", room.path("lib").display()));
-    print("1\n2\n3\n4\n", "--page-setup nested --length 5").assert_text("ACME\n\n1\n2\n3\n\x0cACME\n\n4\n\x0c");
+    library(
+        &room,
+        &[
+            ("HEAD", "ACME\r\n\r\n"),
+            ("WRAPPED", "\x1b]VMS;2\x1b\\\x1bP\x1b&l0O\x1b(s12H\x1b\\"),
+            ("NESTED", "\x1b]VMS;1;head\x1b\\"),
+        ],
+    );
+    let print = |text, options| {
+        room.paper(text, &format!("--library {} {options}", room.path("lib").display()))
+    };
+    print("1\n2\n3\n4\n", "--page-setup nested --length 5")
+        .assert_text("ACME\n\n1\n2\n3\n\x0cACME\n\n4\n\x0c");
     print("text\n", "--setup head").assert_text("ACME\n\x0ctext\n\x0c");
     print("1\n\x1b]VMS;1;HEAD\x1b\\2\n3\n", "--length 4").assert_text("1\nACME\n\n2\n\x0c3\n\x0c");
-    print("text\n", "--setup wrapped --reset wrapped --printer pcl --width 80").assert_text("text\n\x0c");
+    print("text\n", "--setup wrapped --reset wrapped --printer pcl --width 80")
+        .assert_text("text\n\x0c");
     let sent = room.capture("text\n", "--library lib --setup wrapped").ok();
     assert_eq!(sent.text(), "\x1bP\x1b&l0O\x1b(s12H\x1b\\text\r\x0c");
 }
@@ -94,11 +115,15 @@ fn a_missing_module_fails_the_job_before_a_sheet_moves() {
         ("text", "--setup absent", "absent"),
         ("text", "--reset absent", "absent"),
         ("text", "--page-setup ../secret", "secret"),
-        ("text", "--setup loop", "15"),
+        ("text", "--setup loop", "in a loop"),
         (&late, "", "absent"),
     ] {
         let ran = room.capture(text, &format!("--library lib {options}")).fails(1);
-        assert!(ran.stdout.is_empty() && ran.stderr.to_lowercase().contains(cause), "{}", ran.stderr);
+        assert!(
+            ran.stdout.is_empty() && ran.stderr.to_lowercase().contains(cause),
+            "{}",
+            ran.stderr
+        );
     }
 }
 
@@ -110,11 +135,14 @@ fn two_files_and_two_copies_with_every_separation_page() {
     for (name, text) in [("pay.lis", "cheque one\n"), ("stock.rpt", "pick list\n")] {
         let mut file = JobFile::new(room.write(name, text));
         (file.name, file.options.copies) = (name.into(), 2);
-        (file.options.flag, file.options.burst, file.options.trailer) = (Some(Extent::All), Some(Extent::One), Some(Extent::All));
+        (file.options.flag, file.options.burst, file.options.trailer) =
+            (Some(Extent::All), Some(Extent::One), Some(Extent::All));
         job.files.push(file);
     }
-    (job.name, job.user, job.note) = ("PAYROLL".into(), "accounts".into(), Some("Hold for collection".into()));
-    (job.entry, job.queue, job.priority, job.parameters) = (Some(254), Some("LPA0".into()), Some(100), vec!["MARCH".into()]);
+    (job.name, job.user, job.note) =
+        ("PAYROLL".into(), "accounts".into(), Some("Hold for collection".into()));
+    (job.entry, job.queue, job.priority, job.parameters) =
+        (Some(254), Some("LPA0".into()), Some(100), vec!["MARCH".into()]);
     (job.separate.burst, job.separate.trailer) = (true, true);
     let uri: fanfold_drivers::Uri = format!("file:{}", room.path("out").display()).parse().unwrap();
     let mut stream = Stream::new(uri.device(Default::default()).unwrap(), Printer::default());
@@ -133,13 +161,19 @@ fn two_files_and_two_copies_with_every_separation_page() {
 #[test]
 fn separation_pages_fit_any_form_and_each_takes_one_sheet() {
     let room = Room::new();
-    for (length, width) in [(66, 40), (66, 80), (66, 200), (22, 132), (12, 40), (3, 40), (1, 40), (255, 72)] {
-        let options = format!("--length {length} --width {width} --burst --trailer --separate burst,trailer --name PAYROLL");
+    for (length, width) in
+        [(66, 40), (66, 80), (66, 200), (22, 132), (12, 40), (3, 40), (1, 40), (255, 72)]
+    {
+        let options = format!(
+            "--length {length} --width {width} --burst --trailer --separate burst,trailer --name PAYROLL"
+        );
         let paper = room.paper("text\n", &options);
         paper.assert_sheets(7);
         paper.assert_at(5, 1, 1, "text");
         assert!(paper.text().lines().all(|line| line.trim_matches('\x0c').len() <= width));
-        for (sheet, title) in [(1, "JOB PAYROLL"), (3, "FILE input.txt"), (6, "END OF FILE"), (7, "END OF JOB")] {
+        for (sheet, title) in
+            [(1, "JOB PAYROLL"), (3, "FILE input.txt"), (6, "END OF FILE"), (7, "END OF JOB")]
+        {
             assert!(paper.sheet(sheet).contains(title), "{length} by {width}: sheet {sheet}");
         }
         if length > 1 {
@@ -155,9 +189,22 @@ fn a_name_or_note_with_controls_in_it_changes_nothing_but_its_own_text() {
     let print = |text: &str| {
         let file = format!("f{text}");
         room.write(&file, "text\n");
-        let options = ["--header", "--flag", "--trailer", "--separate=flag,trailer", "--printer=epson-fx", "-dfile:-"];
-        let ran = room.run_args([&["print", &file, "--name", text, "--note", text][..], &options].concat()).ok();
-        let looks: Vec<_> = timeless(&paper(&ran.stdout, "--printer epson-fx")).lines().filter(|line| !line.contains("Page 1")).map(str::to_owned).collect();
+        let options = [
+            "--header",
+            "--flag",
+            "--trailer",
+            "--separate=flag,trailer",
+            "--printer=epson-fx",
+            "-dfile:-",
+        ];
+        let ran = room
+            .run_args([&["print", &file, "--name", text, "--note", text][..], &options].concat())
+            .ok();
+        let looks: Vec<_> = timeless(&paper(&ran.stdout, "--printer epson-fx"))
+            .lines()
+            .filter(|line| !line.contains("Page 1"))
+            .map(str::to_owned)
+            .collect();
         looks
     };
     assert_eq!(print("a\x1bE\x0c\rb\n\u{9b}"), print("a?E??b??"));
@@ -169,14 +216,30 @@ fn a_name_or_note_with_controls_in_it_changes_nothing_but_its_own_text() {
 fn every_record_format_gives_the_same_paper() {
     let room = Room::new();
     let asa = ["1Title", "+_____", " é one", "0two", "1next"];
-    let each = |frame: &dyn Fn(&[u8]) -> Vec<u8>| asa.iter().flat_map(|text| frame(&ebcdic(text))).collect::<Vec<_>>();
+    let each = |frame: &dyn Fn(&[u8]) -> Vec<u8>| {
+        asa.iter().flat_map(|text| frame(&ebcdic(text))).collect::<Vec<_>>()
+    };
     let spanned = |text: &[u8]| {
         let block = |flags, part| described(0, &described(flags, part));
         [block(1, &text[..1]), block(3, &text[1..3]), block(2, &text[3..])].concat()
     };
-    let machine = [(0x8b, "junk"), (0x01, "Title"), (0x09, "_____"), (0x09, "é one"), (0x63, "fcb"), (0x0b, ""), (0x89, "two"), (0x8b, ""), (0x09, "next")];
-    let machine: Vec<_> = machine.iter().flat_map(|(code, text)| described(0, &[vec![*code], ebcdic(text)].concat())).collect();
-    let vfc: [&[u8]; 5] = [b"\x01\x8dTitle", b"\0\x8d_____", b"\x01\0\xe9 ", b"\0\x02one", b"\0\xc0two"];
+    let machine = [
+        (0x8b, "junk"),
+        (0x01, "Title"),
+        (0x09, "_____"),
+        (0x09, "é one"),
+        (0x63, "fcb"),
+        (0x0b, ""),
+        (0x89, "two"),
+        (0x8b, ""),
+        (0x09, "next"),
+    ];
+    let machine: Vec<_> = machine
+        .iter()
+        .flat_map(|(code, text)| described(0, &[vec![*code], ebcdic(text)].concat()))
+        .collect();
+    let vfc: [&[u8]; 5] =
+        [b"\x01\x8dTitle", b"\0\x8d_____", b"\x01\0\xe9 ", b"\0\x02one", b"\0\xc0two"];
     let mut vfc: Vec<_> = vfc.into_iter().flat_map(counted).chain([0xff, 0xff]).collect();
     vfc.resize(512, b'?');
     vfc.extend(counted(b"\0\x8dnext"));
@@ -184,7 +247,10 @@ fn every_record_format_gives_the_same_paper() {
     let embedded: [&[u8]; 3] = [b"Title\r__", b"___\r\n\xe9 one\n\nt", b"wo\x0cnext"];
     let mainframe = "--encoding cp037 --carriage-control";
     let cases = [
-        (each(&|text| [text, &vec![0x40; 9 - text.len()]].concat()), format!("fixed:9 {mainframe} asa")),
+        (
+            each(&|text| [text, &vec![0x40; 9 - text.len()]].concat()),
+            format!("fixed:9 {mainframe} asa"),
+        ),
         (each(&|text| described(0, text)), format!("rdw {mainframe} asa")),
         (described(0, &each(&|text| described(0, text))), format!("bdw {mainframe} asa")),
         (each(&spanned), format!("bdw {mainframe} asa")),
@@ -192,7 +258,10 @@ fn every_record_format_gives_the_same_paper() {
         (machine, format!("rdw {mainframe} machine")),
         (vfc, "vms-vfc --encoding dec-mcs --carriage-control vfc".into()),
         (implied.into_iter().flat_map(counted).collect(), "vms-var --encoding latin1".into()),
-        (embedded.into_iter().flat_map(counted).collect(), "vms-var --encoding latin1 --carriage-control embedded".into()),
+        (
+            embedded.into_iter().flat_map(counted).collect(),
+            "vms-var --encoding latin1 --carriage-control embedded".into(),
+        ),
     ];
     let expected = room.paper(asa.join("\n"), "--carriage-control asa --charset latin1");
     expected.assert_text("Title\né one\n\ntwo\n\x0cnext\n\x0c");
@@ -216,8 +285,14 @@ fn a_bad_length_names_its_offset_and_the_pages_before_it_stay_printed() {
     assert!(room.path("place").exists());
 
     let blocked = described(0, &good);
-    for (bytes, given, likely) in [(&good, "bdw", "rdw"), (&blocked, "rdw", "bdw"), (&vec![b'x'; 266], "fixed:80", "fixed:133")] {
-        room.capture(bytes, &format!("--records {given}")).fails(1).says(&format!("try --records {likely}"));
+    for (bytes, given, likely) in [
+        (&good, "bdw", "rdw"),
+        (&blocked, "rdw", "bdw"),
+        (&vec![b'x'; 266], "fixed:80", "fixed:133"),
+    ] {
+        room.capture(bytes, &format!("--records {given}"))
+            .fails(1)
+            .says(&format!("try --records {likely}"));
     }
 }
 
@@ -228,7 +303,11 @@ fn a_carriage_tape_places_each_channel_and_an_unpunched_one_is_an_error() {
     let paper = room.paper("1top\n2first\n2second\nCfoot\n2again\n", options);
     paper.assert_text("\ntop\n\n\nfirst\n\n\nsecond\n\n\nfoot\n\x0c\n\n\n\nagain\n\x0c");
 
-    let ran = room.capture("1top\n7lost\n", options).fails(1).says("line 2 skips to channel 7").says("--fcb");
+    let ran = room
+        .capture("1top\n7lost\n", options)
+        .fails(1)
+        .says("line 2 skips to channel 7")
+        .says("--fcb");
     let paper = crate::support::paper(&ran.stdout, options);
     paper.assert_sheets(2);
     assert!(paper.sheet(2).contains("ERROR"));
@@ -238,8 +317,15 @@ fn a_carriage_tape_places_each_channel_and_an_unpunched_one_is_an_error() {
 fn a_print_train_folds_case_and_counts_what_it_lacks() {
     let room = Room::new();
     let text = "Pay (net) = $5 [ok]\n";
-    for (train, printed, lacking) in [("AN", "PAY  NET    $5  OK", 5), ("hn", "PAY (NET) = $5  OK", 2), ("PN", "PAY (NET) = $5  OK", 2)] {
-        let ran = room.capture(text, &format!("--train {train}")).ok().says(&format!("{lacking} characters could not be printed"));
+    for (train, printed, lacking) in [
+        ("AN", "PAY  NET    $5  OK", 5),
+        ("hn", "PAY (NET) = $5  OK", 2),
+        ("PN", "PAY (NET) = $5  OK", 2),
+    ] {
+        let ran = room
+            .capture(text, &format!("--train {train}"))
+            .ok()
+            .says(&format!("{lacking} characters could not be printed"));
         Paper::plain(&ran.stdout).assert_text(&format!("{printed}\n\x0c"));
     }
     room.paper(text, "--train TN").assert_text(&format!("{text}\x0c"));

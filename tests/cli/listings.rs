@@ -82,10 +82,18 @@ fn fortran_listings_land_in_the_right_rows_and_columns() {
 #[ignore = "needs the real samples, named by FANFOLD_SAMPLES"]
 fn mainframe_files_give_exactly_the_paper_of_their_original() {
     let original = print("asa/nastran-t01301a.asa", "--carriage-control asa");
-    for (kind, options) in [("fba133", "fixed:133 --carriage-control asa"), ("vba-bdw", "bdw --carriage-control asa"), ("vbm-rdw", "rdw --carriage-control machine")] {
+    for (kind, options) in [
+        ("fba133", "fixed:133 --carriage-control asa"),
+        ("vba-bdw", "bdw --carriage-control asa"),
+        ("vbm-rdw", "rdw --carriage-control machine"),
+    ] {
         let name = format!("asa/derived-t01301a.{kind}.cp037");
         print(&name, &format!("--encoding cp037 --records {options}")).assert_same(&original);
         let flag = options.split(' ').next().unwrap();
-        Room::new().capture(fs::read(sample(&name)).unwrap(), "").fails(1).says("EBCDIC").says(flag);
+        Room::new()
+            .capture(fs::read(sample(&name)).unwrap(), "")
+            .fails(1)
+            .says("EBCDIC")
+            .says(flag);
     }
 }

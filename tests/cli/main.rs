@@ -1,5 +1,6 @@
 //! Tests of the real binary. They are one program, since each program costs a link.
 
+mod checkpoint;
 mod dcl;
 mod dcl_examples;
 mod dcl_site;
@@ -7,7 +8,9 @@ mod devctl;
 mod devctl_dialects;
 mod guest;
 mod jes3;
+mod job;
 mod languages;
+mod listings;
 mod ports;
 mod print;
 mod queue;

@@ -40,7 +40,8 @@ fn the_generic_printer_is_sent_only_what_it_knows() {
 fn passall_changes_no_byte() {
     let bytes: Vec<u8> = (0..=255).chain(*b"\r\n\n\x1b[c\x1b]VMS;1;X\x1b\\").collect();
     for printer in ["generic", "la120", "epson-fx", "pcl"] {
-        let sent = Room::new().capture(&bytes, &format!("--passall --copies 2 --printer {printer}"));
+        let sent =
+            Room::new().capture(&bytes, &format!("--passall --copies 2 --printer {printer}"));
         assert_eq!(sent.ok().stdout, bytes.repeat(2), "{printer}");
     }
 }
@@ -102,27 +103,32 @@ fn a_log_printer_puts_seventy_jobs_on_one_sheet_and_four_lines() {
 fn a_full_width_line_takes_one_row_also_on_a_printer_that_wraps_by_itself() {
     let room = Room::new();
     room.write("wraps.toml", "width = 132\nown-wrap = true\n");
-    let [a, b, c] = [("a", 131), ("b", 132), ("c", 133)].map(|(letter, count)| letter.repeat(count));
+    let [a, b, c] =
+        [("a", 131), ("b", 132), ("c", 133)].map(|(letter, count)| letter.repeat(count));
     let text = format!("{a}\n{b}   \n{c}\n{b}\r_\nend\n");
     for profile in [room.path("wraps.toml").display().to_string(), "generic".into()] {
         let paper = |overflow| room.paper(&text, &format!("{overflow} --printer {profile}"));
         paper("--wrap").assert_text(&format!("{a}\n{b}\n{}\nc\n{b}\nend\n\x0c", &c[1..]));
         paper("--truncate").assert_text(&format!("{a}\n{b}\n{}\n{b}\nend\n\x0c", &c[1..]));
-        let full_pages = room.paper(format!("{b}\n").repeat(5), &format!("--length 2 --printer {profile}"));
+        let full_pages =
+            room.paper(format!("{b}\n").repeat(5), &format!("--length 2 --printer {profile}"));
         assert_eq!(rows_per_sheet(&full_pages), [2, 2, 1]);
     }
 }
 
 #[test]
 fn cutting_is_told_once_with_the_count_the_first_line_and_the_cure() {
-    let ran = Room::new().capture("fits      \ntoo long\nfit\nalso too long\n", "--width 5 --copies 2").ok();
+    let ran = Room::new()
+        .capture("fits      \ntoo long\nfit\nalso too long\n", "--width 5 --copies 2")
+        .ok();
     assert_eq!(ran.stderr.matches("--wrap").count(), 1);
     ran.says("2 lines cut at the right margin, the first at line 2");
 }
 
 #[test]
 fn margins_move_the_body_and_tab_stops_move_with_it() {
-    let paper = Room::new().paper("a\tb\nlong line that wraps\n", "--margin top=2,left=3,right=2 --width 17 --wrap");
+    let paper = Room::new()
+        .paper("a\tb\nlong line that wraps\n", "--margin top=2,left=3,right=2 --width 17 --wrap");
     paper.assert_text("\n\n   a       b\n   long line th\n   at wraps\n\x0c");
 }
 
@@ -152,8 +158,10 @@ fn carriage_control_is_never_guessed() {
 fn a_file_that_is_not_text_is_refused_before_a_sheet_moves() {
     let room = Room::new();
     room.write("good.txt", "good\n");
-    let noise: Vec<u8> = (0..4000u32).map(|n| (n.wrapping_mul(2_654_435_761) >> 13) as u8).collect();
-    let raster = [&b"\x1bE"[..], &b"\x1b*b40W########################################".repeat(40)].concat();
+    let noise: Vec<u8> =
+        (0..4000u32).map(|n| (n.wrapping_mul(2_654_435_761) >> 13) as u8).collect();
+    let raster =
+        [&b"\x1bE"[..], &b"\x1b*b40W########################################".repeat(40)].concat();
     let cases: [(&[u8], &str, &str); 9] = [
         (b"%PDF-1.4\n1 0 obj", "a PDF", "--passall"),
         (b"\x89PNG\r\n\x1a\n", "a PNG image", "--passall"),
@@ -167,7 +175,11 @@ fn a_file_that_is_not_text_is_refused_before_a_sheet_moves() {
     ];
     for (bytes, kind, flag) in cases {
         room.write("bad.dat", bytes);
-        room.run("print good.txt bad.dat --device file:out").fails(1).says("bad.dat").says(kind).says(flag);
+        room.run("print good.txt bad.dat --device file:out")
+            .fails(1)
+            .says("bad.dat")
+            .says(kind)
+            .says(flag);
         assert!(!room.path("out").exists());
     }
 }
@@ -175,7 +187,8 @@ fn a_file_that_is_not_text_is_refused_before_a_sheet_moves() {
 #[test]
 fn every_encoding_of_a_text_gives_the_same_paper() {
     let (room, text) = (Room::new(), "Café\t5 €\r\nnaïve\t“q”\r\n");
-    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
+    let utf16 =
+        |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
     let marked = format!("\u{feff}{text}");
     let files: [Vec<u8>; 8] = [
         text.into(),
@@ -199,20 +212,35 @@ fn columns_stay_aligned_whatever_the_printer_lacks() {
     let room = Room::new();
     for options in ["", "--charset cp437", "--charset utf-8"] {
         let paper = room.paper("ß…漢字q\u{301}|\nabcdefg|\n", options);
-        assert_eq!(paper.find_all("|").iter().map(|at| at.column).collect::<Vec<_>>(), [8, 8], "{options}");
+        assert_eq!(
+            paper.find_all("|").iter().map(|at| at.column).collect::<Vec<_>>(),
+            [8, 8],
+            "{options}"
+        );
     }
-    assert_eq!(room.capture("Hi there\n", "--charset cp037").ok().stdout, b"\xc8\x89\x40\xa3\x88\x85\x99\x85\r\x0c");
+    assert_eq!(
+        room.capture("Hi there\n", "--charset cp037").ok().stdout,
+        b"\xc8\x89\x40\xa3\x88\x85\x99\x85\r\x0c"
+    );
 }
 
 #[test]
 fn ansi_bold_and_underline_print_in_whatever_way_the_printer_can() {
     let room = Room::new();
     for profile in Profile::stock() {
-        let paper = room.paper("A\x1b[1mB\x1b[0;4mC\x1b[m\x1b[31mD\n", &format!("--printer {} --width 72", profile.name));
+        let paper = room.paper(
+            "A\x1b[1mB\x1b[0;4mC\x1b[m\x1b[31mD\n",
+            &format!("--printer {} --width 72", profile.name),
+        );
         paper.assert_text("ABCD\n\x0c");
         let looks = [1, 2, 3, 4].map(|column| paper.sheet(1).cell(1, column).attributes());
         let looks = looks.map(|look| (look.bold, look.underline));
-        assert_eq!(looks, [(false, false), (true, false), (false, true), (false, false)], "{}", profile.name);
+        assert_eq!(
+            looks,
+            [(false, false), (true, false), (false, true), (false, false)],
+            "{}",
+            profile.name
+        );
     }
 }
 
@@ -226,7 +254,9 @@ fn pages_and_search_choose_where_printing_starts_and_stops() {
     assert_eq!(printed("--pages 4 --copies 2"), [4, 4]);
     assert_eq!(printed("--pages 11-99"), [11, 12]);
     assert_eq!(printed("--search 0010 --pages 3-11"), [10, 11]);
-    room.capture(report(2, 1), "--pages 3-").fails(1).says("page 3 is past the end, which is page 2");
+    room.capture(report(2, 1), "--pages 3-")
+        .fails(1)
+        .says("page 3 is past the end, which is page 2");
     room.capture(report(2, 1), "--search absent").fails(1).says("no page from 1 to 2 holds");
 
     room.write("bold.txt", "first\x0cN\x08NE\x08ET\x08T \t _\x08P_\x08a_\x08y\n");
@@ -239,7 +269,9 @@ fn copies_repeat_each_file_and_the_job_count_repeats_them_all() {
     let room = Room::new();
     room.write("a", "A");
     room.write("b", "B");
-    room.run("print a b --copies 2 --job-count 2 --device sim:out.txt").ok().says("printed 8 pages");
+    room.run("print a b --copies 2 --job-count 2 --device sim:out.txt")
+        .ok()
+        .says("printed 8 pages");
     assert_eq!(room.read("out.txt"), "A\n\x0cA\n\x0cB\n\x0cB\n\x0c".repeat(2).as_bytes());
 }
 
@@ -247,18 +279,26 @@ fn copies_repeat_each_file_and_the_job_count_repeats_them_all() {
 fn a_header_names_the_file_its_time_and_the_page() {
     let room = Room::new();
     let file = fs::File::options().write(true).open(room.write("pay.lis", "one\x0ctwo")).unwrap();
-    file.set_modified(std::time::UNIX_EPOCH + std::time::Duration::from_secs(86_400 + 3_660)).unwrap();
-    let paper = Paper::plain(&room.run("print pay.lis --header --pages 2 --width 44 -d file:-").ok().stdout);
+    file.set_modified(std::time::UNIX_EPOCH + std::time::Duration::from_secs(86_400 + 3_660))
+        .unwrap();
+    let paper = Paper::plain(
+        &room.run("print pay.lis --header --pages 2 --width 44 -d file:-").ok().stdout,
+    );
     paper.assert_text("pay.lis     02-JAN-1970 01:01     Page 2\n\ntwo\n\x0c");
 }
 
 #[test]
 fn standard_input_prints_as_a_file_does() {
     let room = Room::new();
-    let ran = room.pipe("print - --copies 2 --pages 2 --device sim:out.json --json", b"one\x0ctwo\n").ok();
+    let ran = room
+        .pipe("print - --copies 2 --pages 2 --device sim:out.json --json", b"one\x0ctwo\n")
+        .ok();
     assert_eq!(ran.json()["pages_confirmed"], 2);
     let paper: serde_json::Value = serde_json::from_slice(&room.read("out.json")).unwrap();
-    assert_eq!((&paper["version"], &paper["sheets"][1]["lines"]), (&1.into(), &serde_json::json!(["two"])));
+    assert_eq!(
+        (&paper["version"], &paper["sheets"][1]["lines"]),
+        (&1.into(), &serde_json::json!(["two"]))
+    );
 }
 
 #[test]
@@ -273,7 +313,9 @@ fn a_socket_gets_the_same_bytes_as_a_file_with_or_without_record_blocking() {
             listener.accept().unwrap().0.read_to_end(&mut bytes).unwrap();
             bytes
         });
-        room.run(&format!("print input.txt {option} --device socket://{address}")).ok().says("assumed");
+        room.run(&format!("print input.txt {option} --device socket://{address}"))
+            .ok()
+            .says("assumed");
         assert_eq!(printer.join().unwrap(), expected);
     }
 }
@@ -289,7 +331,10 @@ fn sheet_feed_waits_for_the_operator_between_pages() {
     running.child().stdin.take().unwrap().write_all(b"\n").unwrap();
     running.wait().ok();
     Paper::plain(&room.read("out")).assert_text(&report(2, 2));
-    room.run("print letter --sheet-feed --device file:out").fails(1).says("waits for Enter").says("--pages 2-");
+    room.run("print letter --sheet-feed --device file:out")
+        .fails(1)
+        .says("waits for Enter")
+        .says("--pages 2-");
 }
 
 #[test]

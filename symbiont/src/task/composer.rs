@@ -367,7 +367,9 @@ impl Composer {
             self.feed_from_anywhere(out);
         }
         if state.modes == file.start.modes {
-            self.dress_for_page(out);
+            if !plan.bare {
+                self.dress_for_page(out);
+            }
         } else {
             // The pages before this one have changed the modes.
             self.plan.press.mend_reset(&mut self.printer, out);

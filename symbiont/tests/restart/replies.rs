@@ -38,7 +38,10 @@ fn a_job_that_breaks_five_times_at_one_page_is_held_with_its_checkpoint() {
             shop.rig(16, |printer| printer.with_fault(Fault::Drop.at(Trigger::LinkByte(200))));
         let outcome = rig.print(&shop.job).await;
         let Ending::Held(reason) = outcome.ending else { panic!("not held") };
-assert!(reason.starts_with("the link broke 5 times at page 4: the link dropped"), "{reason}");
+        assert!(
+            reason.starts_with("the link broke 5 times at page 4: the link dropped"),
+            "{reason}"
+        );
         assert_eq!(outcome.checkpoint.unwrap().next_page(), 4);
         assert_eq!(rig.wire.bench().opens.len(), 5);
     });

@@ -276,10 +276,14 @@ fn ten_thousand_runs_with_several_faults_each_lose_no_page() {
             }
             assert_eq!(outcome.ending, Ending::Completed, "seed {seed}");
             let paper = rig.paper();
-            let repeats = judge
-                .repeats(&paper)
-                .unwrap_or_else(|page| panic!("seed {seed}: page {page} is lost\n{:?}", paper.text()));
-            assert!(repeats <= bound, "seed {seed}: {repeats} repeats, over {bound}\n{:?}", paper.text());
+            let repeats = judge.repeats(&paper).unwrap_or_else(|page| {
+                panic!("seed {seed}: page {page} is lost\n{:?}", paper.text())
+            });
+            assert!(
+                repeats <= bound,
+                "seed {seed}: {repeats} repeats, over {bound}\n{:?}",
+                paper.text()
+            );
             let mode = if shop.printer.profile.answers { "answering" } else { "mute" };
             worst.note(format!("{mode:<10} {lines:>5} {buffer:>7}"), repeats, bound);
         }
