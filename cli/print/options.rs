@@ -47,7 +47,7 @@ pub struct Options {
     /// Go on in the next row with lines that are too long
     #[arg(long, overrides_with = "truncate", help_heading = "Form")]
     wrap: bool,
-    /// Cut lines that are too long, with a notice [default]
+    /// Cut lines that are too long, with a notice (the default)
     #[arg(long, help_heading = "Form")]
     truncate: bool,
     /// Wait for the operator after each page
@@ -75,7 +75,7 @@ pub struct Options {
           default_missing_value = "pass", help_heading = "Input")]
     escapes: Option<Escapes>,
 
-    /// Start a new page at the bottom margin [default, unless the file does its own paging]
+    /// Start a new page at the bottom margin (the default, unless the file does its own paging)
     #[arg(long, overrides_with = "no_feed", help_heading = "Layout")]
     feed: bool,
     /// Print down to the perforation

@@ -16,7 +16,7 @@ const VERSION: u32 = 1;
 pub struct Checkpoint {
     #[serde(deserialize_with = "known_version")]
     version: u32,
-    pub(crate) point: ResumePoint,
+    pub(crate) point: Box<ResumePoint>,
     /// Some earlier pages of the file, so that going back is quick after a restart too.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) landmarks: Vec<State>,
@@ -36,7 +36,7 @@ fn known_version<'de, D: Deserializer<'de>>(from: D) -> Result<u32, D::Error> {
 
 impl Checkpoint {
     pub(crate) fn new(point: ResumePoint, landmarks: Vec<State>, at_rest: bool) -> Self {
-        Self { version: VERSION, point, landmarks, at_rest }
+        Self { version: VERSION, point: Box::new(point), landmarks, at_rest }
     }
 
     /// The index in the job of the file that it is in.

@@ -8,10 +8,9 @@ use crate::task::{Composer, Piece, ResumePoint};
 
 /// Pages that a printer which reports them may have unconfirmed: one printing and one waiting.
 const PAGES_IN_FLIGHT: usize = 2;
-/// Pages shorter than the buffer divided by this share a mark, which bounds the number of marks.
-const MARKS_PER_BUFFER: u64 = 512;
-/// The most marks for a capture that confirms nothing until it is finished.
-const MAX_CAPTURE_MARKS: usize = 1024;
+/// Past this many marks, pages share them, so that tiny pages in a large buffer cost no more
+/// memory. A shared mark spans at most this fraction of the buffer, unless it is a capture's.
+const MANY_MARKS: usize = 1024;
 /// Steps of the composer between two looks at the operator's orders.
 const STEPS_PER_TURN: usize = 256;
 
@@ -181,10 +180,13 @@ impl Run {
         }
         self.owes_query = self.is_strict();
         let (end, point) = (self.composed(), self.composer.point().clone());
-        let crowded = self.rules.capture && self.marks.len() >= MAX_CAPTURE_MARKS;
-        let grain = if self.is_strict() { 0 } else { self.rules.buffer / MARKS_PER_BUFFER };
-        match self.marks.back_mut() {
-            Some(last) if crowded || (last.end > self.taken && end - last.first_end < grain) => {
+        let crowded = self.marks.len() >= MANY_MARKS;
+        let grain = self.rules.buffer / MANY_MARKS as u64;
+        match self.marks.back_mut().filter(|_| crowded) {
+            Some(last)
+                if self.rules.capture
+                    || (last.end > self.taken && end - last.first_end < grain) =>
+            {
                 (last.end, last.point) = (end, point);
             }
             _ => self.marks.push_back(Mark { first_end: end, end, point }),

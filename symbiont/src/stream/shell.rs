@@ -16,7 +16,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 use super::engine::{Action, Engine, Start, buffer};
 use super::standing::{Standing, longest_in_reach};
 use super::tidy::Leftover;
-use super::{Activity, Ending, Order, Outcome, Position, Printer, Report, Status, Task};
+use super::{Activity, Ending, Order, Outcome, Printer, Report, Status, Task};
 use crate::format::Motions;
 use crate::hooks::{Hooks, NoHooks};
 use crate::task::{Found, Landmarks, Plan, ResumePoint, relocate, seek};
@@ -45,7 +45,7 @@ struct Prepared {
 
 enum Happening {
     Order(Option<Order>),
-    Sought(Result<Found, String>),
+    Sought(Result<Box<Found>, String>),
     Opened(Result<(), DeviceError>),
     Device(Result<Event, DeviceError>),
     Time,
@@ -123,7 +123,7 @@ impl Stream {
                 None => tokio::select! {
                     biased;
                     order = orders.recv() => Happening::Order(order),
-                    found = sought(&mut seeking) => Happening::Sought(found),
+                    found = sought(&mut seeking) => Happening::Sought(found.map(Box::new)),
                     happening = act(&mut *self.device, action) => happening,
                     () = until(deadline) => Happening::Time,
                 },
@@ -145,7 +145,7 @@ impl Stream {
                 }
                 Happening::Sought(found) => {
                     seeking = None;
-                    let answer = found.map(|found| engine.resume(found, now));
+                    let answer = found.map(|found| engine.resume(*found, now));
                     // The new status goes first, so that whoever is answered sees it.
                     engine.advance(now);
                     engine.reports.push(Report::Resumed(answer));
@@ -249,7 +249,7 @@ fn prepare(
     let resumed = task.checkpoint.is_some();
     let mid_flight = task.checkpoint.as_ref().is_some_and(|checkpoint| !checkpoint.at_rest);
     let (mut point, landmarks) = match task.checkpoint {
-        Some(checkpoint) => relocate(&plan, checkpoint.point, checkpoint.landmarks)?,
+        Some(checkpoint) => relocate(&plan, *checkpoint.point, checkpoint.landmarks)?,
         None => (ResumePoint::default(), Landmarks::default()),
     };
     point.restarted |= resumed;
@@ -257,7 +257,7 @@ fn prepare(
         Language::Plain => 0,
         _ => longest_in_reach(&plan, &point, buffer(printer, link).saturating_mul(2)),
     });
-    let found = seek(&plan, &point, &landmarks, &task.position.unwrap_or_else(Position::default));
+    let found = seek(&plan, &point, &landmarks, &task.position.unwrap_or_default());
     Ok(Prepared {
         start: Start { plan, point, landmarks, resumed, needs_device: task.needs_device },
         broken,

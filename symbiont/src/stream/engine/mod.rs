@@ -1,17 +1,21 @@
 //! One job on one printer, as a state machine: it is told what happened and what time it is, and
 //! says what to do next and when to ask again.
 
+mod link;
+mod operator;
+mod status;
+
 use std::sync::Arc;
 
 use fanfold_drivers::{DeviceError, Event, Link, Stall};
-use jiff::Timestamp;
 
 use super::proof::{Proof, Verdict};
 use super::run::{Rules, Run};
 use super::standing::Standing;
 use super::storing::Storing;
-use super::{Activity, Ending, Outcome, Printer, Report, Status, Time};
+use super::{Ending, Outcome, Printer, Report, Status, Time};
 use crate::Checkpoint;
+use crate::format::Purpose;
 use crate::task::{Composer, Found, Landmarks, Opening, Piece, Plan, ResumePoint};
 
 /// The wait before the first redial, which doubles up to the longest.
@@ -85,7 +89,7 @@ pub(super) struct Engine {
     stored_at_rest: bool,
     next: Option<Next>,
     /// The present run prints alignment pages, which are no progress.
-    align: Option<(ResumePoint, u16, crate::format::Purpose)>,
+    align: Option<(ResumePoint, u16, Purpose)>,
     /// The job's flag pages are still to be printed again.
     restart: bool,
     /// Some of the job has been sent, now or before a restart.
@@ -226,16 +230,6 @@ impl Engine {
         speed.map_or(Time::ZERO, |speed| {
             Time::from_micros(bytes.saturating_mul(1_000_000) / u64::from(speed))
         })
-    }
-
-    pub fn opened(&mut self, now: Time) {
-        self.needs_device = false;
-        if self.down.take().is_some() {
-            tracing::info!(device = self.plan.device, "the link is up again");
-        }
-        let settled = std::mem::replace(&mut self.standing.settled, true) || self.link.capture;
-        let settle = if settled { 0 } else { self.plan.press.profile.settle };
-        self.phase = Phase::Settling { until: now + Time::from_millis(settle.into()) };
     }
 
     fn begin_run(&mut self) {
@@ -413,139 +407,8 @@ impl Engine {
             Phase::Ended(self.point.failure.clone().map_or(Ending::Completed, Ending::Failed));
     }
 
-    fn rest(&mut self) {
-        self.phase = Phase::Paused;
-        self.down = None;
-        self.stored_at_rest = true;
-        self.storing.demand();
-    }
-
-    fn go(&mut self, found: Found, now: Time) {
-        if found.point.place() != self.point.place() {
-            self.stored_at_rest = true;
-        }
-        self.point = ResumePoint { sheets: self.point.sheets, ..found.point };
-        self.landmarks.note(&self.point);
-        self.align = found.align;
-        self.pause_reason = None;
-        self.phase = Phase::Dialling { at: now };
-        if self.point.is_done() {
-            self.complete();
-        }
-    }
-
-    /// Drops the link and the run on it. True if the printer was sent any of that.
-    fn break_off(&mut self) -> bool {
-        self.must_close = true;
-        self.stall = None;
-        self.standing.settled = false;
-        let Some(run) = self.run.take().filter(|run| run.taken > 0) else { return false };
-        self.standing.break_off(run.longest_sequence());
-        true
-    }
-
-    /// The device could not be opened, or the link was lost.
-    pub fn failed(&mut self, error: &DeviceError, now: Time) {
-        let finishing = matches!(self.phase, Phase::Finishing { .. });
-        if finishing && self.run.as_ref().is_some_and(Run::is_by_reply) {
-            // The printer has reported every page, so how the link ends proves nothing more.
-            self.must_close = true;
-            self.standing.settled = false;
-            return self.end_run(now);
-        }
-        tracing::info!(%error, "the link is down");
-        let broke = self.break_off();
-        self.breaks += u32::from(broke);
-        self.point.restarted |= broke;
-        let page = self.page_of(&self.point);
-        let cause = if finishing {
-            format!("{error}; the end of the job, from page {page}, is unconfirmed")
-        } else {
-            error.to_string()
-        };
-        if error.is_lasting() || self.needs_device {
-            self.phase = Phase::Ended(Ending::Held(cause));
-            return;
-        }
-        if self.breaks >= MAX_BREAKS {
-            let cause = format!("the link broke {MAX_BREAKS} times at page {page}: {cause}");
-            self.phase = Phase::Ended(Ending::Held(cause));
-            return;
-        }
-        let next = self.next.take().filter(|_| self.pause_reason.is_none());
-        match next {
-            Some(Next::Pause) => return self.rest(),
-            // Pages before the operator's choice may be lost now, and must not be skipped.
-            Some(Next::Go(found)) if found.point.place() <= self.point.place() => {
-                self.go(*found, now)
-            }
-            Some(Next::Go(found)) if found.align.is_some() => return self.rest(),
-            _ if broke && self.align.take().is_some() => return self.rest(),
-            _ => self.pause_reason = None,
-        }
-        self.down = Some((cause, self.down.take().map_or(now, |(_, since)| since)));
-        self.phase = Phase::Dialling { at: now + self.redial };
-        self.redial = (self.redial * 2).min(LONGEST_REDIAL);
-    }
-
-    pub fn pause(&mut self) {
-        self.pause_reason = None;
-        match (&self.phase, &mut self.run) {
-            (Phase::Paused | Phase::Ended(_), _) => {}
-            (_, Some(run)) if run.taken > 0 => {
-                run.stop_after_page();
-                self.next = Some(Next::Pause);
-            }
-            _ => {
-                (self.run, self.align, self.next) = (None, None, None);
-                self.rest();
-            }
-        }
-    }
-
-    /// Where the job is paused or is about to be, and the index to go back from there with.
-    pub fn paused_at(&self) -> Result<(Arc<Plan>, ResumePoint, Landmarks), String> {
-        let point = match (&self.next, &self.run) {
-            _ if self.phase == Phase::Paused || self.align.is_some() => &self.point,
-            (Some(Next::Pause), Some(run)) => {
-                run.goal.as_ref().ok_or("the page is still being sent")?
-            }
-            _ => return Err("the job is not paused".into()),
-        };
-        Ok((self.plan.clone(), point.clone(), self.landmarks.clone()))
-    }
-
-    /// Goes on from what was found from [`Self::paused_at`], as soon as the pause is complete.
-    pub fn resume(&mut self, found: Found, now: Time) {
-        self.pause_reason = None;
-        match self.phase {
-            Phase::Paused => self.go(found, now),
-            Phase::Dialling { .. } | Phase::Settling { .. } if self.align.is_some() => {
-                self.go(found, now)
-            }
-            _ if self.next.is_some() || self.align.is_some() => {
-                self.next = Some(Next::Go(Box::new(found)))
-            }
-            _ => {}
-        }
-    }
-
-    pub fn stay_paused(&mut self, reason: String) {
-        self.pause_reason = Some(reason);
-    }
-
     pub fn stored(&mut self, serial: u64) {
         self.storing.stored(serial);
-    }
-
-    /// Ends at once. The result is where the job's end is printed from, if it needs one.
-    pub fn stop(&mut self, ending: Ending) -> Option<(Arc<Plan>, ResumePoint)> {
-        let sent = self.run.as_ref().map_or(&self.point, Run::sent).clone();
-        if self.phase != Phase::Paused {
-            self.break_off();
-        }
-        self.phase = Phase::Ended(ending);
-        self.begun.then(|| (self.plan.clone(), sent.aborted()))
     }
 
     fn checkpoint(&self) -> Checkpoint {
@@ -557,81 +420,6 @@ impl Engine {
         let checkpoint = self.begun.then(|| self.checkpoint());
         let ending = if let Phase::Ended(ending) = self.phase { ending } else { Ending::Stopped };
         (Outcome { ending, status: self.status, checkpoint }, self.standing)
-    }
-
-    fn say(&mut self, notice: String) {
-        if !self.said.contains(&notice) {
-            self.said.push(notice.clone());
-            self.reports.push(Report::Notice(notice));
-        }
-    }
-
-    fn page_of(&self, point: &ResumePoint) -> u64 {
-        let first = self.plan.files.get(point.task.file).map(|file| &file.first);
-        point.state.as_ref().or(first).map_or(1, |state| state.page)
-    }
-
-    /// What is being waited for, and since when if that is known.
-    fn hindrance(&self, now: Time) -> Option<(String, Option<Time>)> {
-        if let Some((cause, since)) = &self.down {
-            return Some((cause.clone(), Some(*since)));
-        }
-        let routine = |stall| matches!(stall, Stall::Xoff | Stall::Cts | Stall::Dsr);
-        let lasting =
-            self.stall.filter(|&(stall, since)| !routine(stall) || now >= since + ROUTINE_STALL);
-        let proof = self.proof();
-        let overdue = proof.is_some_and(Proof::is_overdue);
-        // The printer's own word says more than the link's.
-        let told = proof
-            .and_then(|proof| proof.stall)
-            .filter(|&stall| !routine(stall) || lasting.is_some() || overdue);
-        match told.or(lasting.map(|(stall, _)| stall)) {
-            Some(stall) => Some((stall.to_string(), lasting.map(|(_, since)| since))),
-            None => overdue.then(|| {
-                (format!("the printer has not confirmed page {}", self.page_of(&self.point)), None)
-            }),
-        }
-    }
-
-    fn show_status(&mut self, now: Time) {
-        let clock = |time: Time| {
-            self.plan.started.timestamp().saturating_add(time).unwrap_or(Timestamp::MAX)
-        };
-        let hindrance =
-            self.hindrance(now).filter(|_| !matches!(self.phase, Phase::Paused | Phase::Ended(_)));
-        let activity = match &self.next {
-            _ if self.phase == Phase::Paused => Activity::Paused,
-            Some(Next::Pause) if self.pause_reason.is_none() => Activity::Pausing,
-            _ if hindrance.is_some() => Activity::Stalled,
-            _ if self.align.is_some() => Activity::Aligning,
-            _ => Activity::Printing,
-        };
-        let sent =
-            self.run.as_ref().filter(|_| self.align.is_none()).map_or(&self.point, Run::sent);
-        let (reason, since) = hindrance.unzip();
-        let waiting_since =
-            |since: Option<Time>| since.map(clock).or(self.status.since).unwrap_or(clock(now));
-        let status = Status {
-            activity,
-            reason: reason
-                .or_else(|| self.pause_reason.clone().filter(|_| activity == Activity::Paused)),
-            since: since.map(waiting_since),
-            retry_at: match self.phase {
-                Phase::Dialling { at } if self.down.is_some() => Some(clock(at)),
-                _ => None,
-            },
-            file: sent.task.file,
-            next_page: self.page_of(sent),
-            pages_sent: sent.sheets,
-            pages_confirmed: self.point.sheets,
-            pages_assumed: self.assumed,
-            bytes_read: self.plan.bytes_at(sent),
-            bytes_total: self.plan.bytes_total(),
-        };
-        if status != self.status {
-            self.status = status.clone();
-            self.reports.push(Report::Status(status));
-        }
     }
 }
 

@@ -1,5 +1,8 @@
 //! Going through a job's stages from a resume point, and making the bytes for the printer.
 
+mod file;
+mod printer;
+
 use std::sync::Arc;
 
 use fanfold_devctl::{Modes, printable};
@@ -9,11 +12,8 @@ pub(crate) use super::feeder::Piece;
 use super::separator::standard_page;
 use super::stage::{Circumstances, STAGES, Stage, When, Work};
 use super::{Plan, ResumePoint};
-use crate::format::{Follower, Formatter, Halt, Module, Purpose};
+use crate::format::{Follower, Formatter, Halt, Purpose};
 use crate::hooks::{Separator, SeparatorKind};
-
-/// The gap left on a printer with no form feed, when it is not known where the paper is.
-const TEAR_OFF_LINES: u32 = 6;
 
 /// How one run of pages begins.
 #[derive(Clone, Copy, Debug)]
@@ -198,87 +198,6 @@ impl Composer {
         Piece::End
     }
 
-    fn set_up(&mut self, out: &mut Vec<u8>) {
-        let plan = self.plan.clone();
-        let form_modes = plan.press.dialect.modes();
-        if !plan.bare && (!self.is_set_up || self.printer.modes != form_modes) {
-            self.restate(&form_modes, out);
-        }
-        if std::mem::take(&mut self.opening.reset) {
-            self.send_modules(&plan.reset, out);
-            // What they did to the paper is no part of the first page.
-            if self.printer.is_mid_sheet() {
-                self.feed_out(out);
-            }
-            plan.press.mend_reset(&mut self.printer, out);
-            if !plan.press.fits(&self.printer.modes) {
-                self.restate(&form_modes, out);
-            }
-            self.printer.modes.clone_from(&form_modes);
-        }
-        self.task_modes = form_modes;
-    }
-
-    /// Sets the printer up afresh, and then to `modes`.
-    fn restate(&mut self, modes: &Modes, out: &mut Vec<u8>) {
-        let dialect = &self.plan.press.dialect;
-        // A log printer's paper may be anywhere.
-        let at_top =
-            self.plan.job.final_ff && !self.point.mid_sheet && !self.printer.is_mid_sheet();
-        dialect.set_up(at_top, out);
-        dialect.restore(modes, out);
-        self.printer.modes.clone_from(modes);
-        self.printer.was_reset = false;
-        self.is_set_up = true;
-    }
-
-    fn send_modules(&mut self, bytes: &[u8], out: &mut Vec<u8>) {
-        if bytes.is_empty() {
-            return;
-        }
-        let module = Module::new(bytes.to_vec(), &self.printer, &self.plan.press);
-        out.extend_from_slice(&module.bytes);
-        self.printer = module.effect;
-        self.task_modes.clone_from(&self.printer.modes);
-    }
-
-    /// Feeds out the sheet that modules have used.
-    fn feed_out(&mut self, out: &mut Vec<u8>) {
-        let press = &self.plan.press;
-        press.feed_out(&press.motions, self.printer.y, &self.printer.modes, false, out);
-        self.printer.pages += 1;
-        (self.printer.y, self.printer.marked) = (0, false);
-        self.point.mid_sheet = false;
-    }
-
-    fn feed_from_anywhere(&mut self, out: &mut Vec<u8>) {
-        let (press, modes) = (&self.plan.press, &self.printer.modes);
-        let y = modes.length().saturating_sub(TEAR_OFF_LINES.saturating_mul(modes.spacing()));
-        press.feed_out(&press.motions, y, modes, false, out);
-        self.point.mid_sheet = false;
-    }
-
-    /// Ends a sheet that modules have printed on or, if `to_top`, only moved. True if modules have
-    /// used any sheets.
-    fn clear_sheet(&mut self, to_top: bool, out: &mut Vec<u8>) -> bool {
-        if self.printer.marked || (to_top && self.printer.y > 0) {
-            self.feed_out(out);
-        }
-        let pages = std::mem::take(&mut self.printer.pages);
-        self.point.sheets += pages;
-        pages > 0
-    }
-
-    /// Undoes what a module's reset or the file before has done to the task's modes.
-    fn dress_for_page(&mut self, out: &mut Vec<u8>) {
-        if self.printer.was_reset {
-            self.plan.press.mend_reset(&mut self.printer, out);
-            self.task_modes.clone_from(&self.printer.modes);
-        } else if self.printer.modes != self.task_modes {
-            self.restate(&self.task_modes.clone(), out);
-        }
-    }
-
     fn separator(&mut self, kind: SeparatorKind, out: &mut Vec<u8>) -> Piece {
         if self.clear_sheet(false, out) {
             return Piece::Page;
@@ -327,108 +246,5 @@ impl Composer {
         self.point.sheets += 1;
         self.leave_stage();
         Piece::Page
-    }
-
-    fn file(&mut self, out: &mut Vec<u8>) -> Piece {
-        let mut feeder = match self.feeder.take() {
-            Some(feeder) => feeder,
-            None => {
-                // Only page 1 is laid out to allow for modules that have moved the paper.
-                let first = &self.plan.files[self.point.task.file].first;
-                let page = self.point.state.as_ref().unwrap_or(first).page;
-                if self.clear_sheet(page > 1, out) {
-                    return Piece::Page;
-                }
-                self.begin_file(out)
-            }
-        };
-        let page = self.point.page();
-        let last = self.plan.job.files[self.point.task.file].options.pages.last();
-        let step =
-            if last.is_some_and(|last| page > last) { Ok(Piece::End) } else { feeder.step(out) };
-        match step {
-            Ok(Piece::More) => {}
-            Ok(Piece::Page) => self.count_page(&feeder),
-            Ok(Piece::End) => return self.end_file(&feeder),
-            Err(cause) => return self.fail_file(feeder, &cause, out),
-        }
-        self.feeder = Some(feeder);
-        step.unwrap_or(Piece::End)
-    }
-
-    fn begin_file(&mut self, out: &mut Vec<u8>) -> Feeder {
-        let plan = self.plan.clone();
-        let file = &plan.files[self.point.task.file];
-        let state = self.point.state.get_or_insert_with(|| file.first.clone()).clone();
-        self.point.paging = file.paging;
-
-        let runs_on = !plan.job.final_ff && self.circumstances().begins_round();
-        if self.point.mid_sheet && !runs_on && !file.layout.options.passall {
-            self.feed_from_anywhere(out);
-        }
-        if state.modes == file.start.modes {
-            if !plan.bare {
-                self.dress_for_page(out);
-            }
-        } else {
-            // The pages before this one have changed the modes.
-            self.plan.press.mend_reset(&mut self.printer, out);
-            self.task_modes.clone_from(&self.printer.modes);
-            if !self.is_set_up {
-                self.restate(&self.task_modes.clone(), out);
-            }
-            plan.press.dialect.restore(&state.modes, out);
-        }
-
-        let purpose = self.opening.trial.map_or(Purpose::Print, |(_, purpose)| purpose);
-        let mut feeder = Feeder::new(file, state, purpose, self.opening.read_size);
-        if !plan.job.final_ff && self.circumstances().ends_round() && self.opening.trial.is_none() {
-            feeder.formatter.keep_last_sheet();
-        }
-        feeder
-    }
-
-    fn count_page(&mut self, feeder: &Feeder) {
-        let state = feeder.formatter.state();
-        self.point.sheets += state.page - self.point.page();
-        self.point.mid_sheet = feeder.formatter.is_mid_sheet();
-        self.point.state = Some(state.clone());
-        self.printer.y = 0;
-        if let Some((left, _)) = &mut self.opening.trial {
-            *left -= 1;
-        }
-    }
-
-    fn end_file(&mut self, feeder: &Feeder) -> Piece {
-        let (formatter, index) = (&feeder.formatter, self.point.task.file);
-        let name = &self.plan.job.files[index].name;
-        self.notices
-            .extend(formatter.state().tally.notices().map(|notice| format!("{name}: {notice}")));
-        if self.plan.files[index].source.size() == 0 {
-            self.notices.push(format!("{name}: it is empty"));
-        }
-        self.longest = self.longest.max(formatter.longest_sequence());
-        self.point.mid_sheet |= formatter.is_mid_sheet();
-        if formatter.state().modes != self.plan.files[index].start.modes {
-            self.printer.modes.clone_from(&formatter.state().modes);
-        }
-        if let Some((left, _)) = &mut self.opening.trial {
-            *left = 0;
-        }
-        Piece::End
-    }
-
-    fn fail_file(&mut self, mut feeder: Feeder, cause: &str, out: &mut Vec<u8>) -> Piece {
-        let failure =
-            format!("{}: {cause}", printable(&self.plan.job.files[self.point.task.file].name));
-        self.point.failure.get_or_insert_with(|| failure.clone());
-        self.point.file_failure = Some(failure);
-        let cut_short = feeder.formatter.break_off(out);
-        if cut_short {
-            self.count_page(&feeder);
-        }
-        self.end_file(&feeder);
-        self.leave_stage();
-        if cut_short { Piece::Page } else { Piece::More }
     }
 }

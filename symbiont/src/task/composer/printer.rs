@@ -1,0 +1,92 @@
+//! Between pages: the printer's set-up, modules, and the sheets that modules use.
+
+use fanfold_devctl::Modes;
+
+use super::Composer;
+use crate::format::Module;
+
+/// The gap left on a printer with no form feed, when it is not known where the paper is.
+const TEAR_OFF_LINES: u32 = 6;
+
+impl Composer {
+    pub(super) fn set_up(&mut self, out: &mut Vec<u8>) {
+        let plan = self.plan.clone();
+        let form_modes = plan.press.dialect.modes();
+        if !plan.bare && (!self.is_set_up || self.printer.modes != form_modes) {
+            self.restate(&form_modes, out);
+        }
+        if std::mem::take(&mut self.opening.reset) {
+            self.send_modules(&plan.reset, out);
+            // What they did to the paper is no part of the first page.
+            if self.printer.is_mid_sheet() {
+                self.feed_out(out);
+            }
+            plan.press.mend_reset(&mut self.printer, out);
+            if !plan.press.fits(&self.printer.modes) {
+                self.restate(&form_modes, out);
+            }
+            self.printer.modes.clone_from(&form_modes);
+        }
+        self.task_modes = form_modes;
+    }
+
+    /// Sets the printer up afresh, and then to `modes`.
+    pub(super) fn restate(&mut self, modes: &Modes, out: &mut Vec<u8>) {
+        let dialect = &self.plan.press.dialect;
+        // A log printer's paper may be anywhere.
+        let at_top =
+            self.plan.job.final_ff && !self.point.mid_sheet && !self.printer.is_mid_sheet();
+        dialect.set_up(at_top, out);
+        dialect.restore(modes, out);
+        self.printer.modes.clone_from(modes);
+        self.printer.was_reset = false;
+        self.is_set_up = true;
+    }
+
+    pub(super) fn send_modules(&mut self, bytes: &[u8], out: &mut Vec<u8>) {
+        if bytes.is_empty() {
+            return;
+        }
+        let module = Module::new(bytes.to_vec(), &self.printer, &self.plan.press);
+        out.extend_from_slice(&module.bytes);
+        self.printer = module.effect;
+        self.task_modes.clone_from(&self.printer.modes);
+    }
+
+    /// Feeds out the sheet that modules have used.
+    fn feed_out(&mut self, out: &mut Vec<u8>) {
+        let press = &self.plan.press;
+        press.feed_out(&press.motions, self.printer.y, &self.printer.modes, false, out);
+        self.printer.pages += 1;
+        (self.printer.y, self.printer.marked) = (0, false);
+        self.point.mid_sheet = false;
+    }
+
+    pub(super) fn feed_from_anywhere(&mut self, out: &mut Vec<u8>) {
+        let (press, modes) = (&self.plan.press, &self.printer.modes);
+        let y = modes.length().saturating_sub(TEAR_OFF_LINES.saturating_mul(modes.spacing()));
+        press.feed_out(&press.motions, y, modes, false, out);
+        self.point.mid_sheet = false;
+    }
+
+    /// Ends a sheet that modules have printed on or, if `to_top`, only moved. True if modules have
+    /// used any sheets.
+    pub(super) fn clear_sheet(&mut self, to_top: bool, out: &mut Vec<u8>) -> bool {
+        if self.printer.marked || (to_top && self.printer.y > 0) {
+            self.feed_out(out);
+        }
+        let pages = std::mem::take(&mut self.printer.pages);
+        self.point.sheets += pages;
+        pages > 0
+    }
+
+    /// Undoes what a module's reset or the file before has done to the task's modes.
+    pub(super) fn dress_for_page(&mut self, out: &mut Vec<u8>) {
+        if self.printer.was_reset {
+            self.plan.press.mend_reset(&mut self.printer, out);
+            self.task_modes.clone_from(&self.printer.modes);
+        } else if self.printer.modes != self.task_modes {
+            self.restate(&self.task_modes.clone(), out);
+        }
+    }
+}
