@@ -1,15 +1,19 @@
 //! The `fanfold` command.
 
+mod cups;
 mod dcl;
 mod devctl;
 mod device;
+mod feed;
 mod jes3;
 mod manager;
+mod manual;
 mod open;
 mod operate;
 mod print;
 mod printer;
 mod report;
+mod signals;
 mod sim;
 mod symbiont;
 
@@ -38,6 +42,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Print(Box<print::Args>),
+    Feed(Box<feed::Args>),
     /// List, explain and change device-control libraries
     #[command(subcommand)]
     Devctl(devctl::Command),
@@ -69,6 +74,11 @@ enum Command {
     /// Check a symbiont of your own
     #[command(subcommand)]
     Symbiont(symbiont::Command),
+    /// Write man pages and shell completions
+    #[command(subcommand)]
+    Manual(manual::Command),
+    #[command(hide = true)]
+    CupsBackend(cups::Args),
 }
 
 fn main() -> ExitCode {
@@ -80,6 +90,9 @@ fn main() -> ExitCode {
 fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
         Command::Print(args) => print::run(*args, cli.home.as_deref()),
+        Command::Feed(args) => feed::run(*args, cli.home.as_deref()),
+        Command::Manual(command) => manual::run(command),
+        Command::CupsBackend(args) => cups::run(args, cli.home.as_deref()),
         Command::Devctl(command) => devctl::run(command, cli.home.as_deref()),
         Command::Printer(command) => printer::run(command),
         Command::Device(command) => device::run(command, cli.home.as_deref()),

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use fanfold_queue::limits::MAX_JOB_BYTES;
-use fanfold_queue::{Caller, Client, Home, Manager, ManagerOptions, Request, launch};
+use fanfold_queue::{Caller, Client, Home, Manager, ManagerOptions, Peers, Request, launch, lpd};
 use fanfold_symbiont::protocol::ANSWER_TIME;
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -37,6 +37,16 @@ pub struct Args {
     #[arg(long, value_name = "SECONDS", default_value_t = ANSWER_TIME.as_secs())]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=86_400))]
     symbiont_timeout: u64,
+    /// Take jobs from LPD clients on this address, such as 127.0.0.1:515
+    #[arg(long, value_name = "HOST:PORT")]
+    lpd: Option<String>,
+    /// Admit these LPD clients as well as loopback: 192.0.2.7,2001:db8::/32
+    #[arg(long, value_name = "NETWORKS", requires = "lpd")]
+    lpd_allow: Vec<Peers>,
+    /// Hang up on an LPD client that takes this long over a line or 4 KiB of a file
+    #[arg(long, value_name = "SECONDS", default_value_t = 60, requires = "lpd")]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    lpd_timeout: u64,
     /// Leave the caller's session, and write a line to standard output once serving
     #[arg(long, hide = true)]
     background: bool,
@@ -76,7 +86,18 @@ async fn serve(args: Args, home: Home) -> Result<()> {
     options.answer_time = Duration::from_secs(args.symbiont_timeout);
     // With this caught, passing a limit on file size is an error like any other full disk.
     let _too_large = signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?;
+    // A port that cannot be had must fail the start before any queue has begun to print.
+    let (peers, patience) =
+        (args.lpd_allow.into_iter().collect(), Duration::from_secs(args.lpd_timeout));
+    let lpd = match &args.lpd {
+        Some(address) => Some(lpd::Server::bind(address, peers, patience).await?),
+        None => None,
+    };
     let manager = Manager::open(&home, options)?;
+    if let Some(lpd) = lpd {
+        notice(format_args!("LPD is listening on {}", lpd.address()));
+        tokio::spawn(lpd.serve(manager.handle()));
+    }
 
     for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
         let (mut signal, handle) = (signal(kind)?, manager.handle());

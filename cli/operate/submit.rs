@@ -11,6 +11,7 @@ use fanfold_symbiont::{FormChanges, Job, JobFile};
 use super::flags::{BatchJobFlags, JobFlags, PrintJobFlags};
 use super::job::verdict;
 use super::{Json, table, with_manager};
+use crate::report::wrong_call;
 
 /// What any queued job can ask.
 #[derive(clap::Args)]
@@ -29,17 +30,21 @@ struct Common {
 }
 
 impl Common {
+    fn put(&self, submission: &mut Submission, mut changes: JobChanges) {
+        self.flags.clone().put(&mut changes);
+        changes.apply(&mut submission.settings);
+        submission.job.parameters.clone_from(&self.parameters);
+        submission.job.user = self.user.clone().unwrap_or_default();
+    }
+
     fn submit(
         self,
         mut submission: Submission,
-        mut changes: JobChanges,
+        changes: JobChanges,
         json: Json,
         home: Option<&Path>,
     ) -> Result<()> {
-        self.flags.put(&mut changes);
-        changes.apply(&mut submission.settings);
-        submission.job.parameters = self.parameters;
-        submission.job.user = self.user.unwrap_or_default();
+        self.put(&mut submission, changes);
         with_manager(home, |client| {
             let job = client.submit(submission)?;
             let line = format!(
@@ -116,6 +121,20 @@ impl Queued {
     pub fn names() -> Vec<clap::Id> {
         let options = <Self as clap::Args>::augment_args(clap::Command::new(""));
         options.get_arguments().map(|option| option.get_id().clone()).collect()
+    }
+
+    /// What these options ask of every job, for a command that submits many.
+    pub fn template(self) -> Result<Submission> {
+        if self.common.wait {
+            return Err(wrong_call("--wait is for a single job; use `fanfold job wait`"));
+        }
+        let (mut submission, mut changes) = (
+            Submission::new(self.queue.unwrap_or_else(usual_queue), Job::default()),
+            JobChanges::default(),
+        );
+        self.print.put(&mut changes);
+        self.common.put(&mut submission, changes);
+        Ok(submission)
     }
 
     /// Submits `job`, to be printed on `form` with `form_changes`.

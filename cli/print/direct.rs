@@ -10,8 +10,8 @@ use anyhow::{Context, anyhow, bail};
 use fanfold_drivers::{Scheme, Uri};
 use fanfold_queue::Client;
 use fanfold_symbiont::{
-    Activity, Checkpoint, Ending, Form, Job, Order, Outcome, Position, Printer, Report, Stream,
-    Task,
+    Activity, Checkpoint, Ending, Form, Job, JobFile, Order, Outcome, Position, Printer, Report,
+    Stream, Task,
 };
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
@@ -19,7 +19,7 @@ use tokio::task::spawn_blocking;
 
 use super::Args;
 use super::input::{self, Input};
-use super::options::{settings, user};
+use super::options::{Options, settings, user};
 use super::progress::Progress;
 use super::saved::Saved;
 use crate::report::{notice, wrong_call};
@@ -27,18 +27,28 @@ use crate::report::{notice, wrong_call};
 /// How long an interrupted job may take to get the paper back to the top of form.
 const TIDY_TIME: Duration = Duration::from_millis(400);
 
+/// The job that `options` make of `files`, and the printer on `uri`.
+pub fn set_up(
+    options: &Options,
+    files: Vec<JobFile>,
+    uri: &Uri,
+    home: Option<&Path>,
+) -> anyhow::Result<(Job, Printer)> {
+    let mut printer = options.printer()?;
+    printer.device = uri.to_string();
+    let form = options.form_changes().apply(&named_form(options.form.as_deref(), home)?);
+    let mut job = options.job(files)?;
+    (job.form, job.user) = (form.map_err(wrong_call)?, user());
+    Ok((job, printer))
+}
+
 pub fn run(args: &Args, uri: &Uri, home: Option<&Path>) -> anyhow::Result<()> {
     let options = &args.options;
     if args.json && uri.scheme() == Scheme::File && uri.target() == "-" {
         return Err(wrong_call("--json and --device file:- both write to standard output"));
     }
-    let mut printer = options.printer()?;
-    printer.device = uri.to_string();
-    let form = options.form_changes().apply(&named_form(options.form.as_deref(), home)?);
-    let form = form.map_err(wrong_call)?;
     let mut inputs = input::find(&args.files)?;
-    let mut job = options.job(input::files(&inputs))?;
-    (job.form, job.user) = (form, user());
+    let (mut job, printer) = set_up(options, input::files(&inputs), uri, home)?;
     refuse_to_overwrite(&job, uri)?;
 
     let saved = args
@@ -56,7 +66,7 @@ pub fn run(args: &Args, uri: &Uri, home: Option<&Path>) -> anyhow::Result<()> {
 
     let keyboard =
         if inputs.iter().any(Input::is_stdin) { Keyboard::Terminal } else { Keyboard::Stdin };
-    let outcome = crate::block_on(drive(job, printer, uri, saved.as_ref(), keyboard))?;
+    let outcome = crate::block_on(drive(job, printer, uri, saved.as_ref(), keyboard, false))?;
     if args.json {
         let status = &outcome.status;
         let result = serde_json::json!({
@@ -73,7 +83,26 @@ pub fn run(args: &Args, uri: &Uri, home: Option<&Path>) -> anyhow::Result<()> {
 /// Prints a job that another command has made.
 pub fn print_now(job: Job, mut printer: Printer, uri: &Uri) -> anyhow::Result<()> {
     printer.device = uri.to_string();
-    conclude(crate::block_on(drive(job, printer, uri, None, Keyboard::Stdin))?, uri, None)
+    conclude(crate::block_on(drive(job, printer, uri, None, Keyboard::Stdin, false))?, uri, None)
+}
+
+/// Prints one of a series of jobs: the device is waited for, and a file is added to. The job's
+/// place is kept in `checkpoint`, which is for the caller to remove.
+pub fn print_unattended(
+    job: Job,
+    printer: Printer,
+    uri: &Uri,
+    checkpoint: Option<&Path>,
+) -> anyhow::Result<Outcome> {
+    let inputs = job.files.iter().map(|file| Input::new(&file.path));
+    let mut inputs = inputs.collect::<anyhow::Result<Vec<_>>>()?;
+    let saved = checkpoint.map(|path| Saved::open(path, &mut inputs, settings(&job, &printer)));
+    let saved = saved.transpose()?;
+    let outcome =
+        crate::block_on(drive(job, printer, uri, saved.as_ref(), Keyboard::Terminal, true))?;
+    let place = outcome.checkpoint.clone().filter(|_| outcome.ending != Ending::Completed);
+    saved.zip(place).map(|(saved, place)| saved.store(place)).transpose()?;
+    Ok(outcome)
 }
 
 /// Forms are defined in the queue manager, but the default one needs none running.
@@ -146,16 +175,17 @@ async fn drive(
     uri: &Uri,
     saved: Option<&Saved>,
     keyboard: Keyboard,
+    in_series: bool,
 ) -> anyhow::Result<Outcome> {
     let checkpoint = saved.and_then(Saved::checkpoint).cloned();
     if let Some(checkpoint) = &checkpoint {
         notice(format_args!("going on from {}", place(checkpoint, &job)));
     }
-    let device =
-        crate::open::device(uri, &printer, &job.form, checkpoint.is_some()).map_err(wrong_call)?;
+    let device = crate::open::device(uri, &printer, &job.form, in_series || checkpoint.is_some())
+        .map_err(wrong_call)?;
     let mut stream = Stream::new(device, printer);
     let mut task = Task::new(job);
-    (task.checkpoint, task.needs_device) = (checkpoint, true);
+    (task.checkpoint, task.needs_device) = (checkpoint, !in_series);
 
     let (orders, mut inbox) = unbounded_channel();
     let (troubles, mut trouble) = unbounded_channel();
@@ -212,7 +242,7 @@ fn place(checkpoint: &Checkpoint, job: &Job) -> String {
     format!("page {} of {file}", checkpoint.next_page())
 }
 
-fn pages(count: u64) -> String {
+pub fn pages(count: u64) -> String {
     format!("{count} page{}", if count == 1 { "" } else { "s" })
 }
 

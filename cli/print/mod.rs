@@ -10,11 +10,10 @@ use std::path::{Path, PathBuf};
 
 use fanfold_drivers::Uri;
 
-pub use direct::print_now;
-use options::Options;
+pub use direct::{pages, print_now, print_unattended, set_up};
+pub use options::Options;
 
 use crate::operate::submit::Queued;
-use crate::report::wrong_call;
 
 /// Print files on a device, or submit them to a queue
 #[derive(clap::Args)]
@@ -52,17 +51,7 @@ pub fn run(args: Args, home: Option<&Path>) -> anyhow::Result<()> {
 
 fn submit(args: Args, home: Option<&Path>) -> anyhow::Result<()> {
     let options = &args.options;
-    let of_the_printer = [
-        ("--printer", options.printer.is_some()),
-        ("--charset", options.charset.is_some()),
-        ("--library", options.library.is_some()),
-        ("--no-record-blocking", options.no_record_blocking),
-    ];
-    if let Some((flag, _)) = of_the_printer.iter().find(|(_, given)| *given) {
-        return Err(wrong_call(format_args!(
-            "{flag} needs --device; in a queue, that is for the operator to set"
-        )));
-    }
+    options.check_for_queue()?;
     let job = options.job(input::files(&input::find(&args.files)?))?;
     args.queued.submit(job, options.form.clone(), options.form_changes(), args.json, home)
 }

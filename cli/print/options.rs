@@ -209,6 +209,22 @@ impl Options {
         Ok(job)
     }
 
+    /// Refuses the options that describe a printer.
+    pub fn check_for_queue(&self) -> anyhow::Result<()> {
+        let of_the_printer = [
+            ("--printer", self.printer.is_some()),
+            ("--charset", self.charset.is_some()),
+            ("--library", self.library.is_some()),
+            ("--no-record-blocking", self.no_record_blocking),
+        ];
+        if let Some((flag, _)) = of_the_printer.iter().find(|(_, given)| *given) {
+            return Err(wrong_call(format_args!(
+                "{flag} needs --device; in a queue, that is for the operator to set"
+            )));
+        }
+        Ok(())
+    }
+
     pub fn printer(&self) -> anyhow::Result<Printer> {
         let mut printer = Printer::default();
         if let Some(name) = &self.printer {

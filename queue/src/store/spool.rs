@@ -216,15 +216,21 @@ pub struct Upload {
 }
 
 impl Upload {
-    /// Adds to the current file.
-    pub async fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
-        self.total += bytes.len() as u64;
-        if self.total > self.limit {
+    /// Refuses if `more` bytes would take the job over its limit.
+    pub(crate) fn check_room(&self, more: u64) -> Result<(), Error> {
+        if self.total.saturating_add(more) > self.limit {
             let limit = self.limit;
             let message =
                 format!("the job is over this manager's limit of {limit} bytes; split it");
             return Err(Error::new(ErrorKind::Limit, message));
         }
+        Ok(())
+    }
+
+    /// Adds to the current file.
+    pub async fn write(&mut self, bytes: &[u8]) -> Result<(), Error> {
+        self.check_room(bytes.len() as u64)?;
+        self.total += bytes.len() as u64;
         self.tally.bytes += bytes.len() as u64;
         self.tally.line_feeds += memchr::memchr_iter(b'\n', bytes).count() as u64;
         self.tally.form_feeds += memchr::memchr_iter(b'\x0c', bytes).count() as u64;
