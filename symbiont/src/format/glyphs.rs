@@ -48,6 +48,14 @@ impl Glyphs {
         }
     }
 
+    /// The byte that prints the two-byte UTF-8 character at the start of `bytes`, if it has been met.
+    #[inline]
+    pub fn known_pair(&self, bytes: &[u8]) -> Option<u8> {
+        let &[lead @ 0xc2..0xe0, next @ 0x80..0xc0, ..] = bytes else { return None };
+        let glyph = self.by_char[usize::from(lead & 0x1f) << 6 | usize::from(next & 0x3f)];
+        (glyph != 0).then_some(glyph)
+    }
+
     pub fn prints_marks(&self) -> bool {
         self.charset.is_utf8() && self.train.is_none() && !self.mask
     }

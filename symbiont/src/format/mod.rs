@@ -6,6 +6,7 @@
 //! the state as owed and paid a piece at a time, and a character is consumed only once its page is
 //! open.
 
+mod bulk;
 mod carriage;
 mod decode;
 mod escapes;

@@ -1,45 +1,53 @@
 //! Finding runs of printable ASCII, which is where the formatter spends its time.
 
+/// The bytes that are tested at once.
+const BLOCK: usize = 32;
+
 /// How many bytes at the start are in `' '..='~'`, up to `most`.
 #[inline]
 pub(super) fn run_length(bytes: &[u8], most: usize) -> usize {
     let mut at = 0;
-    for block in bytes.as_chunks::<16>().0 {
-        let plain = block_run(block);
-        at += plain;
-        if plain < block.len() || at >= most {
-            return at.min(most);
+    for block in bytes.as_chunks().0 {
+        let others = others(block);
+        if others != 0 || at >= most {
+            return (at + others.trailing_zeros() as usize).min(most);
         }
+        at += BLOCK;
     }
     (at + scalar_run(&bytes[at..])).min(most)
 }
 
-fn scalar_run(bytes: &[u8]) -> usize {
-    bytes.iter().take_while(|byte| (b' '..=b'~').contains(byte)).count()
+fn is_plain(byte: &u8) -> bool {
+    (b' '..=b'~').contains(byte)
 }
 
+fn scalar_run(bytes: &[u8]) -> usize {
+    bytes.iter().take_while(|byte| is_plain(byte)).count()
+}
+
+/// A bit for each byte that is not plain, the first as the lowest.
 #[cfg(not(target_arch = "x86_64"))]
 #[inline]
-fn block_run(block: &[u8; 16]) -> usize {
-    // Without an early exit the compiler makes vector code of this.
-    let plain = block.iter().fold(true, |all, byte| all & (b' '..=b'~').contains(byte));
-    if plain { block.len() } else { scalar_run(block) }
+fn others(block: &[u8; BLOCK]) -> u32 {
+    block.iter().rev().fold(0, |bits, byte| bits << 1 | u32::from(!is_plain(byte)))
 }
 
+/// A bit for each byte that is not plain, the first as the lowest.
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 #[inline]
-fn block_run(block: &[u8; 16]) -> usize {
+fn others(block: &[u8; BLOCK]) -> u32 {
     use std::arch::x86_64::{
-        _mm_add_epi8, _mm_cmpgt_epi8, _mm_loadu_si128, _mm_movemask_epi8, _mm_set1_epi8,
+        _mm_add_epi8, _mm_cmplt_epi8, _mm_loadu_si128, _mm_movemask_epi8, _mm_set1_epi8,
     };
-    // SAFETY: every x86-64 has SSE2, and the unaligned load reads exactly the 16 bytes of `block`.
-    let plain = unsafe {
+    // SAFETY: every x86-64 has SSE2, and the two unaligned loads read exactly the bytes of `block`.
+    let half = |at: usize| unsafe {
+        let bytes = _mm_loadu_si128(block.as_ptr().add(at).cast());
         // Adding 1 makes DEL negative like the high bytes, so that one signed test is enough.
-        let raised = _mm_add_epi8(_mm_loadu_si128(block.as_ptr().cast()), _mm_set1_epi8(1));
-        _mm_movemask_epi8(_mm_cmpgt_epi8(raised, _mm_set1_epi8(0x20)))
+        let raised = _mm_add_epi8(bytes, _mm_set1_epi8(1));
+        _mm_movemask_epi8(_mm_cmplt_epi8(raised, _mm_set1_epi8(0x21))) as u32
     };
-    plain.trailing_ones() as usize
+    half(0) | half(16) << 16
 }
 
 /// `run` without the blanks at its end.
@@ -63,8 +71,8 @@ mod tests {
     #[test]
     fn every_byte_in_every_lane_is_judged_as_by_the_scalar_loop() {
         for byte in 0..=u8::MAX {
-            for at in 0..40 {
-                let mut bytes = [b'x'; 40];
+            for at in 0..70 {
+                let mut bytes = [b'x'; 70];
                 bytes[at] = byte;
                 assert_eq!(run_length(&bytes, 99), scalar_run(&bytes), "{byte:#x} at {at}");
                 assert_eq!(run_length(&bytes, 17), scalar_run(&bytes).min(17));

@@ -10,7 +10,7 @@ use super::motion::Motion;
 use super::plain::{run_length, trim_end};
 use super::{Flow, Formatter, Halt, Purpose};
 
-const TAB: u64 = 8;
+pub(super) const TAB: u64 = 8;
 /// The most combining marks kept on one character.
 const MAX_MARKS: usize = 4;
 /// The most characters taken in one run.
@@ -33,13 +33,18 @@ impl Formatter {
             }
             let taken = self.run(rest, complete, direct, out)?;
             self.at += taken;
-            let ended = match rest[taken..] {
-                [] if complete => true,
-                // The commonest controls, without decoding.
-                [b'\n', ..] if direct => self.line_end(&rest[taken..], 1, complete, out)?,
-                [b'\r', b'\n', ..] if direct => self.line_end(&rest[taken..], 2, complete, out)?,
-                [] => false,
-                _ => self.character(&rest[taken..], complete, out)?,
+            let rest = &rest[taken..];
+            let ended = match rest {
+                [] => complete,
+                [b'\n', ..] | [b'\r', b'\n', ..] if direct => {
+                    let ended =
+                        self.line_end(rest, 1 + usize::from(rest[0] == b'\r'), complete, out)?;
+                    if !ended {
+                        self.ordinary_lines(text, out);
+                    }
+                    ended
+                }
+                _ => self.character(rest, complete, out)?,
             };
             if ended {
                 return Ok(());
@@ -115,17 +120,12 @@ impl Formatter {
                 (at, last) = (at + plain, 1);
                 continue;
             }
-            let (code, len) = match rest[at..] {
-                [byte @ 0..0x80, ..] => (usize::from(byte), 1),
-                [lead @ 0xc2..0xe0, next @ 0x80..0xc0, ..] => {
-                    (usize::from(lead & 0x1f) << 6 | usize::from(next & 0x3f), 2)
-                }
-                _ => break,
+            let known = match rest.get(at) {
+                Some(&byte @ ..0x80) => Some((glyphs.by_char[usize::from(byte)], 1)),
+                _ => glyphs.known_pair(&rest[at..]).map(|glyph| (glyph, 2)),
             };
-            match glyphs.by_char[code] {
-                0 => break,
-                glyph => run.push(glyph),
-            }
+            let Some((glyph @ 1.., len)) = known else { break };
+            run.push(glyph);
             (at, last) = (at + len, len);
         }
         if self.may_take_mark(&rest[at..], complete) && run.pop().is_some() {
