@@ -14,8 +14,6 @@ pub const MAX_NAME: usize = 31;
 pub const MAX_LISTED: usize = 5000;
 /// How many ended jobs stay on record.
 pub const MAX_HISTORY: u64 = 100_000;
-/// The most bytes in a page that is previewed.
-pub const MAX_PREVIEW: usize = 4 << 20;
 
 /// The most bytes in a line of the LPD protocol.
 pub const MAX_LPD_LINE: usize = 1024;

@@ -18,4 +18,4 @@ pub use hooks::{Hooks, InputFilter, OutputFilter, Separator, SeparatorKind};
 pub use job::*;
 pub use serve::*;
 pub use stream::*;
-pub use task::{JobError, Source, count_pages, preview};
+pub use task::{JobError, MAX_PREVIEW, Source, count_pages, preview};

@@ -6,7 +6,6 @@ use tokio::task::spawn_blocking;
 use super::configure::require;
 use super::select::Fit;
 use super::{Engine, When};
-use crate::limits::MAX_PREVIEW;
 use crate::store::Stage;
 use crate::{Caller, Error, ErrorKind, Preview, Reply, Rights};
 
@@ -45,9 +44,6 @@ impl Engine {
             let bytes = fanfold_symbiont::preview(&job, &printer, file, page);
             drop(loan);
             let bytes = bytes.map_err(|cause| Error::new(ErrorKind::Position, cause))?;
-            require(bytes.len() <= MAX_PREVIEW, ErrorKind::Limit, || {
-                format!("the page has more than the {MAX_PREVIEW} bytes that can be previewed")
-            })?;
             Ok(Reply::Preview(Box::new(Preview {
                 bytes,
                 profile: printer.profile,

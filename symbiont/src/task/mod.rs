@@ -19,5 +19,5 @@ pub(crate) use point::ResumePoint;
 pub(crate) use seek::{Found, Landmarks, relocate, seek};
 
 pub use plan::JobError;
-pub use preview::{count_pages, preview};
+pub use preview::{MAX_PREVIEW, count_pages, preview};
 pub use source::Source;

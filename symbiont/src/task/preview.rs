@@ -11,6 +11,9 @@ use crate::hooks::NoHooks;
 use crate::job::Job;
 use crate::stream::{Position, Printer};
 
+/// The most bytes in a page that is previewed.
+pub const MAX_PREVIEW: usize = 4 << 20;
+
 fn plan(job: &Job, printer: &Printer) -> Result<Plan, JobError> {
     Plan::new(job.clone(), printer, None, Arc::new(NoHooks), ZonedDateTime::now())
 }
@@ -20,7 +23,7 @@ fn file_error(job: &Job, file: usize, cause: String) -> JobError {
 }
 
 /// The bytes that print one page of the job's file with index `file`, set-up and modules included.
-/// This reads the file up to that page.
+/// This reads the file up to that page, and gives up on a page of more than [`MAX_PREVIEW`].
 pub fn preview(job: &Job, printer: &Printer, file: usize, page: u64) -> Result<Vec<u8>, JobError> {
     let plan = Arc::new(plan(job, printer)?);
     if file >= plan.files.len() {
@@ -33,7 +36,12 @@ pub fn preview(job: &Job, printer: &Printer, file: usize, page: u64) -> Result<V
     let point = found.map_err(|cause| file_error(job, file, cause))?.point;
     let opening = Opening { trial: Some((1, Purpose::Print)), ..Opening::default() };
     let (mut composer, mut bytes) = (Composer::new(plan, point, opening), Vec::new());
-    while composer.compose(&mut bytes) != Piece::End {}
+    while composer.compose(&mut bytes) != Piece::End {
+        if bytes.len() > MAX_PREVIEW {
+            let cause = format!("page {page} has more than the {MAX_PREVIEW} bytes of a preview");
+            return Err(file_error(job, file, cause));
+        }
+    }
     composer.close(&mut bytes);
     Ok(bytes)
 }
