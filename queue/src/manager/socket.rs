@@ -125,9 +125,7 @@ fn cut_short(error: io::Error) -> Error {
 type Socket = BufReader<UnixStream>;
 
 async fn converse(socket: &mut Socket, caller: &Caller, handle: &Handle) -> Result<Answer, Error> {
-    let body =
-        timeout(PATIENCE, read_call(socket)).await.map_err(|late| cut_short(late.into()))??;
-    match body {
+    match read_call(socket).await? {
         Body::Submit(submission) => receive(socket, caller, handle, submission).await,
         Body::Request(request @ (Request::Wait { .. } | Request::Watch { .. })) => tokio::select! {
             answer = handle.ask(caller, Ask::Request(request)) => Ok(answer),
@@ -143,7 +141,10 @@ async fn read_call(socket: &mut Socket) -> Result<Body, Error> {
         version: u32,
     }
     let mut line = Vec::new();
-    socket.take(MAX_REQUEST as u64).read_until(b'\n', &mut line).await.map_err(cut_short)?;
+    let read =
+        timeout(PATIENCE, socket.take(MAX_REQUEST as u64).read_until(b'\n', &mut line)).await;
+    let late = |_| Error::new(ErrorKind::Limit, format!("no request came within {PATIENCE:?}"));
+    read.map_err(late)?.map_err(cut_short)?;
     if line.len() == MAX_REQUEST && !line.ends_with(b"\n") {
         let message = format!("the request is over the limit of {MAX_REQUEST} bytes; split it");
         return Err(Error::new(ErrorKind::Limit, message));
@@ -192,6 +193,13 @@ async fn receive(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_silent_client_is_not_waited_for_without_end() {
+        let (socket, _client) = UnixStream::pair().unwrap();
+        let error = read_call(&mut BufReader::new(socket)).await.err().unwrap();
+        assert_eq!(error.to_string(), "no request came within 60s");
+    }
 
     #[test]
     fn an_operator_gets_in_when_users_have_taken_every_place() {

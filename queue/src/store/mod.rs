@@ -221,6 +221,26 @@ mod tests {
     use super::*;
 
     #[test]
+    fn the_oldest_ended_jobs_are_forgotten() {
+        let home = tempfile::tempdir().unwrap();
+        let mut store = Store::open(home.path()).unwrap();
+        let end = |store: &mut Store, entry| {
+            for stage in [Stage::default(), Stage::Ended] {
+                let job = JobRecord { entry, stage, ..JobRecord::default() };
+                store.change(|change| change.put_job(&job)).unwrap();
+            }
+        };
+        end(&mut store, 1);
+        end(&mut store, 2);
+        let skip = "UPDATE jobs SET ended = ?1 - 1 WHERE entry = 2";
+        store.database.execute(skip, [crate::limits::MAX_HISTORY.cast_signed()]).unwrap();
+        end(&mut store, 3);
+        assert!(store.job(1).unwrap().is_some());
+        end(&mut store, 4);
+        assert!(store.job(1).unwrap().is_none() && store.job(2).unwrap().is_some());
+    }
+
+    #[test]
     fn a_database_of_a_later_version_is_left_alone() {
         let home = tempfile::tempdir().unwrap();
         let store = Store::open(home.path()).unwrap();
