@@ -34,9 +34,12 @@ fn whole(source: impl Read, name: String) -> Result<Procedure> {
 /// Standard input. Each command runs as soon as it has come, so that a program can converse.
 pub fn piped() -> Result<Procedure> {
     let name = "standard input".to_owned();
-    // UTF-16 cannot be cut into lines before it is decoded.
-    let wide = io::stdin().lock().fill_buf()?.contains(&0);
-    if wide { whole(io::stdin(), name) } else { Ok(Procedure::new(Some(name), lines(false))) }
+    // UTF-16, and lines that end with CR alone, cannot be cut at LF before they are decoded.
+    let uncut = |first: &[u8]| {
+        first.contains(&0) || (first.trim_ascii_end().contains(&b'\r') && !first.contains(&b'\n'))
+    };
+    let uncut = uncut(io::stdin().lock().fill_buf()?);
+    if uncut { whole(io::stdin(), name) } else { Ok(Procedure::new(Some(name), lines(false))) }
 }
 
 /// The statements on standard input, up to its end or a line that has none.
