@@ -56,6 +56,19 @@ fn one_that_floods_with_messages() {
 }
 
 #[test]
+fn only_so_much_of_what_one_says_is_kept() {
+    let site = Site::new();
+    let chatter = r#"for n in $(seq 17); do
+        printf '{"type":"task_status","stream":%s,"notice":"%-2500s."}\n' $stream $n
+    done
+    echo '{"type":"task_complete","stream":'$stream',"ending":"completed"}'; cat > /dev/null"#;
+    script(&site, "home/symbionts/rogue", &format!("{OPENING}\n{chatter}"));
+    site.run("queue create Q --processor rogue --start").ok();
+    let notices = site.completed(site.print("x\n", "-P Q")).notices;
+    assert_eq!(notices.iter().map(String::len).collect::<Vec<_>>(), [2000; 16]);
+}
+
+#[test]
 fn one_that_never_ends_its_line() {
     survives("", "exec cat /dev/zero", "a line of more than");
 }
