@@ -1,0 +1,28 @@
+//! A DCL procedure, as far as the plan of each command. No plan is carried out.
+
+#![no_main]
+
+#[path = "../../cli/dcl"]
+#[allow(dead_code, unused_imports, reason = "the rest is for carrying plans out")]
+mod dcl {
+    pub mod files;
+    pub mod plan;
+    pub mod syntax;
+}
+
+use dcl::plan::{Context, plan};
+use dcl::syntax::{Symbols, help, parse, read_procedure, split_at_then, words};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let context = Context { logicals: &Default::default(), now: fanfold_fuzz::now() };
+    let mut symbols = Symbols::new("NODE".into());
+    for statement in read_procedure(&fanfold_devctl::decode_text(bytes)) {
+        statement.block();
+        let Ok(text) = statement.text.and_then(|text| symbols.substitute(&text)) else { continue };
+        let _ = (help(&text), words(&text), symbols.evaluate_list(split_at_then(&text).0));
+        if symbols.assign(&text) == Ok(false) {
+            let text = symbols.replace_entry(&symbols.expand_verb(&text));
+            let _ = text.and_then(|text| parse(&text)).map(|command| plan(command, &context));
+        }
+    }
+});

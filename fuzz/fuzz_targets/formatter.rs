@@ -1,0 +1,15 @@
+//! Any file, with any records, carriage control, encoding, form and printer.
+
+#![no_main]
+
+use fanfold_fuzz::{Input, print, scratch};
+use fanfold_symbiont::{count_pages, preview};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let Some((choices, text)) = bytes.split_at_checked(12) else { return };
+    let (job, printer) = Input(choices).job(scratch("file", text));
+    if let Ok(pages) = count_pages(&job, &printer) {
+        let _ = preview(&job, &printer, 0, pages[0]);
+    }
+    print((job, printer), text.len(), None, None);
+});

@@ -1,0 +1,23 @@
+//! A JES3 command, as far as its plan. No plan is carried out.
+
+#![no_main]
+
+#[path = "../../cli/jes3"]
+#[allow(dead_code, reason = "the rest is for carrying plans out")]
+mod jes3 {
+    pub mod plan;
+    pub mod show;
+    pub mod syntax;
+}
+
+use fanfold_queue::{JobInfo, JobState, QueueInfo, QueueState};
+use jes3::syntax::{Command, parse};
+
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    let Ok(Command::Writer(verb, _, parameters)) = parse(text) else { return };
+    let (mut queue, mut job) = (QueueInfo::default(), JobInfo::default());
+    let _ = jes3::plan::plan(verb, &parameters, &queue);
+    (queue.state, job.state) = (QueueState::Busy, JobState::Printing);
+    queue.jobs.push(job);
+    let _ = jes3::plan::plan(verb, &parameters, &queue);
+});
