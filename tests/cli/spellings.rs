@@ -78,3 +78,9 @@ fn a_dcl_procedure_in_a_file_or_a_pipe() {
     });
     assert_reads(texts, "café 42\n", |bytes| room.pipe("dcl", bytes).ok().text());
 }
+
+#[test]
+fn a_nul_after_accented_text_does_not_make_it_utf_16() {
+    let paper = Room::new().paper("Café Müllers\0\n", "--charset utf-8");
+    paper.assert_text("Café Müllers\n\x0c");
+}
