@@ -135,7 +135,8 @@ async fn run_task(
     let (sender, orders) = unbounded_channel();
     let reporter =
         Reporter { stream: task.stream, outbox: outbox.clone(), told: Default::default() };
-    let mut work = std::pin::pin!(worker.run(task, orders, reporter));
+    // On the heap, so that an idle stream does not carry the room for it.
+    let mut work = Box::pin(worker.run(task, orders, reporter));
     let mut fate = Fate::GoOn;
     loop {
         let request = tokio::select! {
