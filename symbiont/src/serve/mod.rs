@@ -8,6 +8,8 @@ mod server;
 mod standard;
 mod stream;
 mod task;
+#[cfg(test)]
+mod tests;
 
 pub use halt::Halt;
 pub use server::{Server, serve};

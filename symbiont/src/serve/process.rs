@@ -72,7 +72,7 @@ struct Streams {
     numbers: HashMap<tokio::task::Id, StreamId>,
 }
 
-async fn converse<S: Start>(
+pub(super) async fn converse<S: Start>(
     input: impl AsyncRead + Unpin,
     output: impl AsyncWrite + Unpin,
     max_streams: u32,

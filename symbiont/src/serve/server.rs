@@ -70,13 +70,13 @@ pub fn serve(server: impl Server) -> ExitCode {
     process::run(MAX_STREAMS, |setup| Threaded::start(server.clone(), setup.into()))
 }
 
-struct Threaded {
+pub(super) struct Threaded {
     server: Arc<dyn Server>,
     setup: Arc<StartStream>,
 }
 
 impl Threaded {
-    async fn start(server: Arc<dyn Server>, setup: Arc<StartStream>) -> Result<Self, String> {
+    pub async fn start(server: Arc<dyn Server>, setup: Arc<StartStream>) -> Result<Self, String> {
         let worker = Self { server: server.clone(), setup: setup.clone() };
         let started = spawn_blocking(move || guarded(|| server.start(&setup))).await;
         started.map_err(|lost| lost.to_string())?.map_err(|halt| halt.to_string())?;

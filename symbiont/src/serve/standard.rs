@@ -31,14 +31,14 @@ pub fn serve_standard(hooks: impl Hooks + 'static) -> ExitCode {
     process::run(MAX_STREAMS, |setup| Standard::start(setup, hooks.clone()))
 }
 
-struct Standard {
+pub(super) struct Standard {
     stream: Stream,
     run_out: Option<Duration>,
     idle_since: Instant,
 }
 
 impl Standard {
-    async fn start(setup: StartStream, hooks: Arc<dyn Hooks>) -> Result<Self, String> {
+    pub async fn start(setup: StartStream, hooks: Arc<dyn Hooks>) -> Result<Self, String> {
         let device = hooks.device(&setup, driver(&setup.device)).map_err(|e| e.to_string())?;
         let device = Filtered::new(device, hooks.clone());
         Ok(Self {

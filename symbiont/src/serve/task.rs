@@ -16,6 +16,9 @@ use super::stream::Reporter;
 use crate::protocol::{Batch, MAX_CHECKPOINT, StartStream, StartTask, TaskComplete, TaskEnding};
 use crate::{Activity, Job, Order, Position, Status};
 
+/// More notices from one task than this would have the manager take it for a flood.
+pub(super) const MAX_NOTICES: usize = 100;
+
 /// One job, and a [`Server`](super::Server)'s way to the manager while it does it.
 ///
 /// [`proceed`](Self::proceed), [`sleep`](Self::sleep), [`progress`](Self::progress) and
@@ -27,6 +30,7 @@ pub struct ServerTask {
     orders: UnboundedReceiver<Order>,
     reporter: Reporter,
     status: Status,
+    notices: usize,
     /// The serial numbers of the last checkpoint sent and the last one stored, which is no higher.
     sent: u64,
     stored: u64,
@@ -42,8 +46,17 @@ impl ServerTask {
         reporter: Reporter,
     ) -> Self {
         let status = Status::default();
-        let mut task =
-            Self { setup, start, orders, reporter, status, sent: 0, stored: 0, ordered: None };
+        let mut task = Self {
+            setup,
+            start,
+            orders,
+            reporter,
+            status,
+            notices: 0,
+            sent: 0,
+            stored: 0,
+            ordered: None,
+        };
         if task.start.paused {
             task.heed(Some(Order::Pause));
         }
@@ -104,9 +117,12 @@ impl ServerTask {
         self.reporter.status(self.status.clone());
     }
 
-    /// Tells the job's owner something.
+    /// Tells the job's owner something. Only a job's first few notices are kept.
     pub fn notice(&mut self, text: impl Into<String>) {
-        self.reporter.notice(text.into());
+        if self.notices < MAX_NOTICES {
+            self.notices += 1;
+            self.reporter.notice(text.into());
+        }
     }
 
     /// Gives the operator a chance to pause or stop the task.
