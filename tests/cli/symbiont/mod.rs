@@ -16,7 +16,7 @@ use std::process::Command;
 use fanfold_queue::JobInfo;
 
 use crate::queue_site::Site;
-use crate::support::{Room, wait_until};
+use crate::support::{Ran, Room, wait_until};
 
 const FANFOLD: &str = env!("CARGO_BIN_EXE_fanfold");
 
@@ -50,9 +50,14 @@ impl Site {
     }
 }
 
-/// An example, which `cargo test` builds unless it is told to build only some targets.
+/// An example, which `cargo test` builds unless it is given a target or a test's name.
 fn example(name: &str) -> PathBuf {
     let path = Path::new(FANFOLD).with_file_name("examples").join(name);
+    if !path.exists() {
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.args(["build", "--offline", "--examples"]).current_dir(env!("CARGO_MANIFEST_DIR"));
+        Ran::from(cargo.output().unwrap()).ok();
+    }
     assert!(path.exists(), "{} is missing; run `cargo build --examples`", path.display());
     path
 }
