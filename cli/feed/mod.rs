@@ -27,6 +27,7 @@ const TICK: Duration = Duration::from_millis(100);
 
 /// Cut an emulator's endless printer stream into jobs, and print or queue each
 #[derive(clap::Args)]
+#[command(mut_arg("wait", |wait| wait.hide(true)))]
 pub struct Args {
     /// dial:HOST:PORT or dial:/SOCKET (Hercules), follow:FILE (SIMH), listen:HOST:PORT, or - for
     /// standard input

@@ -134,11 +134,12 @@ fn a_file_is_followed_through_restarts_truncation_and_replacement() {
     let lpt = room.write("lpt.txt", "old\nEND\n");
     let line =
         "feed follow:lpt.txt -d sim:out/j.txt --end-line END --idle 0 --skip-old --spool spool";
-    let feed = room.start(line);
+    let mut feed = room.start(line);
     feed.wait_to_say("following");
     append(&lpt, "one\nEND\ntw");
     feed.wait_to_say("job 1: printed");
-    drop(feed);
+    feed.signal(Signal::SIGINT);
+    feed.wait().ok().says("a job had not ended");
 
     append(&lpt, "o\nEND\nthree\n");
     let feed = room.start(line);

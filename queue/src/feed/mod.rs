@@ -120,6 +120,9 @@ impl Feed {
                 Arrival::End => return self.finish(&mut desk),
             }
         }
+        if self.splitter.in_job() {
+            desk.say("a job had not ended; it is kept for when the feed is started again".into());
+        }
         Ok(())
     }
 

@@ -123,6 +123,11 @@ impl Splitter {
         cuts
     }
 
+    /// Whether a job has begun and not yet ended.
+    pub fn in_job(&self) -> bool {
+        self.job_inked
+    }
+
     /// When silence will end the open job, if there is one.
     pub fn deadline(&self) -> Option<Duration> {
         let idle = self.rules.idle.filter(|_| self.job_inked)?;
