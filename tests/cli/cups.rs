@@ -11,6 +11,7 @@ use std::process::Command;
 use fanfold_queue::{JobResult, JobState};
 use nix::sys::signal::Signal;
 
+use crate::feed::caller;
 use crate::lpd::lpd_site;
 use crate::queue_site::{Site, raise};
 use crate::support::{PATIENCE, Ran, Room, Running, assert_no_page_lost, report, wait_until};
@@ -39,7 +40,7 @@ fn all_256_byte_values_reach_the_printer_with_no_cups_and_through_the_backend() 
     let uri = format!("socket://{}", printer.local_addr().unwrap());
     let assert_unchanged = |sender: Running| {
         let mut got = Vec::new();
-        printer.accept().unwrap().0.read_to_end(&mut got).unwrap();
+        caller(&printer).read_to_end(&mut got).unwrap();
         sender.wait().ok();
         assert_eq!(got, bytes);
     };

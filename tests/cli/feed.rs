@@ -3,12 +3,14 @@
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
+use std::os::fd::AsFd;
 use std::os::unix::net::UnixListener;
 use std::path::Path;
 
 use fanfold_devctl::Profile;
 use fanfold_simulator::{Paper, Printer, ServeOptions, Server, Stock};
 use nix::sys::signal::Signal;
+use socket2::{SockRef, Socket};
 
 use crate::queue_site::{Site, raise};
 use crate::support::{PATIENCE, Room, Running, assert_no_page_lost, report, wait_for, wait_until};
@@ -35,6 +37,13 @@ pub fn listening_address(program: &Running) -> String {
         let said = program.stderr();
         Some(said.split_once("listening on ")?.1.split_once('\n')?.0.to_owned())
     })
+}
+
+/// The next connection to `listener`.
+pub fn caller(listener: &impl AsFd) -> Socket {
+    let listener = SockRef::from(listener);
+    listener.set_read_timeout(Some(PATIENCE)).unwrap();
+    listener.accept().expect("a call").0
 }
 
 fn wait_until_spooled(room: &Room, ending: &str) {
@@ -88,7 +97,7 @@ fn two_listings_on_one_connection_split_at_a_trailer_and_keep_their_overprinting
     let hercules = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = hercules.local_addr().unwrap();
     let feed = site.start(&format!(r"feed dial:{address} -P lp --idle 0 --end-line ^EOJ\s(\w+)"));
-    let (mut link, _) = hercules.accept().unwrap();
+    let mut link = caller(&hercules);
     link.write_all(b"TOTAL\r_____\nEOJ FIRST\n\x0cMORE\nEOJ SECOND\n").unwrap();
     feed.wait_to_say("entry 2 in queue LP");
     site.finish(2);
@@ -114,9 +123,9 @@ fn a_job_goes_on_across_a_redial_and_a_crash() {
     let feed = room.start(&line);
     feed.wait_to_say("cannot reach");
     let hercules = UnixListener::bind(socket).unwrap();
-    let say = |text: &str| hercules.accept().unwrap().0.write_all(text.as_bytes()).unwrap();
+    let say = |text: &str| caller(&hercules).write_all(text.as_bytes()).unwrap();
     say("one\nt");
-    let (mut link, _) = hercules.accept().unwrap();
+    let mut link = caller(&hercules);
     link.write_all(b"wo\nE").unwrap();
     wait_until_spooled(&room, "wo\nE");
     room.run(&line).fails(1).says("another feed is using it");
