@@ -57,7 +57,7 @@ impl Client {
     }
 
     #[track_caller]
-    fn is_refused(self, bytes: impl AsRef<[u8]>, cause: &str) {
+    fn assert_refused(self, bytes: impl AsRef<[u8]>, cause: &str) {
         let answer = self.ask(bytes);
         assert!(answer.starts_with("fanfold: ") && answer.contains(cause), "{cause}: {answer:?}");
     }
@@ -126,7 +126,7 @@ fn a_job_is_durable_at_its_last_acknowledgement_and_nothing_before() {
     let text = report(100, 60);
     let broken = Client::receive(server, "LP").control("Pann\nfA\nfB\n").data("A", &text);
     broken.0.shutdown(Shutdown::Write).unwrap();
-    broken.is_refused("", "middle of a job");
+    broken.assert_refused("", "middle of a job");
     let client = Client::receive(server, "LP").data("A", "aborted\n").say("\x01\n");
     assert!(entries(&site).is_empty() && files(&site, "home/state/spool").is_empty());
 
@@ -155,9 +155,9 @@ fn names_from_the_network_are_no_paths_and_stay_text() {
 fn no_batch_queue_can_be_reached() {
     let (site, server) = lpd_site("");
     site.all("queue create BATCH --batch --start");
-    Client::on(1, server).is_refused("\x02batch\n", "batch queue");
+    Client::on(1, server).assert_refused("\x02batch\n", "batch queue");
     for line in ["\x03BATCH\n", "\x04B*\n", "\x05BATCH root\n"] {
-        Client::on(1, server).is_refused(line, "no print queue");
+        Client::on(1, server).assert_refused(line, "no print queue");
     }
 }
 
@@ -196,21 +196,21 @@ fn a_host_lists_its_own_jobs_and_a_user_removes_only_theirs() {
 fn bad_input_and_each_limit_get_a_refusal() {
     let (site, server) = lpd_site("--max-job-size 1000");
     let (fresh, open) = (|| Client::on(1, server), || Client::receive(server, "LP"));
-    fresh().is_refused("GET / HTTP/1.0\r\n\r\n", "speaks LPD");
-    fresh().is_refused("\x02NONE\n", "NONE");
-    fresh().is_refused("\x02".repeat(MAX_LPD_LINE + 1), "at most");
-    open().is_refused("\x03-1 A\n", "size");
-    open().is_refused(format!("\x02{} cf\n", MAX_LPD_CONTROL + 1), "at most");
-    open().data("A", [b'x'; 600]).is_refused("\x03600 B\n", "limit of 1000");
-    open().say("\x031 A\n").is_refused("ab\0", "longer");
-    open().data("A", "a").is_refused("\x031 A\n", "twice");
-    open().data("B", "b").say("\x023 cf\n").is_refused("fA\n\0", "not named");
-    open().say("\x023 cf\n").is_refused("oA\n\0", "format o");
+    fresh().assert_refused("GET / HTTP/1.0\r\n\r\n", "speaks LPD");
+    fresh().assert_refused("\x02NONE\n", "NONE");
+    fresh().assert_refused("\x02".repeat(MAX_LPD_LINE + 1), "at most");
+    open().assert_refused("\x03-1 A\n", "size");
+    open().assert_refused(format!("\x02{} cf\n", MAX_LPD_CONTROL + 1), "at most");
+    open().data("A", [b'x'; 600]).assert_refused("\x03600 B\n", "limit of 1000");
+    open().say("\x031 A\n").assert_refused("ab\0", "longer");
+    open().data("A", "a").assert_refused("\x031 A\n", "twice");
+    open().data("B", "b").say("\x023 cf\n").assert_refused("fA\n\0", "not named");
+    open().say("\x023 cf\n").assert_refused("oA\n\0", "format o");
     assert!(entries(&site).is_empty());
 
     let crowd = |_| Client::on(3, server).say("\x02LP\n");
     let crowd: Vec<_> = (0..MAX_LPD_HOST_CONNECTIONS).map(crowd).collect();
-    Client::on(3, server).is_refused("\x03LP\n", "connections");
+    Client::on(3, server).assert_refused("\x03LP\n", "connections");
     assert_eq!(fresh().ask("\x03LP\n"), "LP is idle\nno entries\n");
     drop(crowd);
     wait_until("room", || Client::on(3, server).ask("\x03LP\n").contains("idle"));
@@ -234,7 +234,7 @@ fn a_client_past_the_limit_waits_its_turn() {
 #[test]
 fn a_silent_client_is_hung_up_on() {
     let (_site, server) = lpd_site("--lpd-timeout 1");
-    Client::on(1, server).is_refused("\x02L", "waiting for 1 seconds");
+    Client::on(1, server).assert_refused("\x02L", "waiting for 1 seconds");
 }
 
 #[test]
