@@ -186,6 +186,7 @@ impl Plan {
                 printable(&hooks.page_header(&file, page, width, standard)).into_owned()
             }));
         }
+        tracing::debug!(file = ?file.name, bytes = source.size(), ?survey, "surveyed");
         let start = layout.start(&printer);
         let paging = layout.paging(&start);
         let layout = Arc::new(layout);

@@ -9,9 +9,8 @@ use crate::stream::{Ending, Time};
 impl Engine {
     pub fn opened(&mut self, now: Time) {
         self.needs_device = false;
-        if self.down.take().is_some() {
-            tracing::info!(device = self.plan.device, "the link is up again");
-        }
+        self.down = None;
+        tracing::debug!(device = ?self.plan.device, "the link is up");
         let settled = std::mem::replace(&mut self.standing.settled, true) || self.link.capture;
         let settle = if settled { 0 } else { self.plan.press.profile.settle };
         self.phase = Phase::Settling { until: now + Time::from_millis(settle.into()) };
@@ -26,7 +25,7 @@ impl Engine {
             self.standing.settled = false;
             return self.end_run(now);
         }
-        tracing::info!(%error, "the link is down");
+        tracing::info!(error = ?error.to_string(), "the link is down");
         let broke = self.break_off();
         self.breaks += u32::from(broke);
         self.point.restarted |= broke;

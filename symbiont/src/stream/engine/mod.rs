@@ -271,6 +271,13 @@ impl Engine {
             self.next = Some(Next::Pause);
             self.pause_reason = Some("waiting for the next sheet to be put in".into());
         }
+        tracing::debug!(
+            page = self.page_of(&self.point),
+            by_reply = run.is_by_reply(),
+            buffer = self.rules.buffer,
+            form_feed = opening.form_feed,
+            "sending"
+        );
         self.run = Some(run);
         self.phase = Phase::Sending;
         self.storing.begin_run();
@@ -320,6 +327,7 @@ impl Engine {
             if point.place() != self.point.place() {
                 (self.breaks, self.redial) = (0, FIRST_REDIAL);
             }
+            tracing::trace!(pages = point.sheets, "confirmed");
             self.restart = false;
             self.point.clone_from(point);
             self.landmarks.note(point);
@@ -331,6 +339,7 @@ impl Engine {
         let mut verdict = None;
         match (event, &mut self.run) {
             (Event::Stalled(stall), _) => {
+                tracing::trace!(%stall, "stalled");
                 self.stall = Some((stall, self.stall.map_or(now, |(_, since)| since)));
             }
             (Event::Ready, _) => {
@@ -380,6 +389,7 @@ impl Engine {
     fn end_run(&mut self, now: Time) {
         let Some(run) = self.run.take() else { return };
         let by_reply = run.is_by_reply();
+        tracing::debug!(bytes = run.taken, "all that was sent is printed");
         let goal = run.goal.unwrap_or_else(|| self.point.clone());
         self.standing.rest(goal.mid_sheet);
         self.standing.owes_answers = false;
