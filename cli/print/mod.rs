@@ -32,7 +32,7 @@ pub struct Args {
     json: bool,
 
     /// Keep the job's place in FILE; the same command then goes on from there
-    #[arg(long, value_name = "FILE", requires = "device", help_heading = "Recovery")]
+    #[arg(long, value_name = "FILE", help_heading = "Recovery")]
     checkpoint: Option<PathBuf>,
 
     #[command(flatten)]

@@ -126,6 +126,24 @@ fn cutting_is_told_once_with_the_count_the_first_line_and_the_cure() {
 }
 
 #[test]
+fn overprinting_follows_a_wrapped_line_onto_each_row_and_page() {
+    let room = Room::new();
+    let by_backspace: String = "abcdefghijk".chars().map(|c| format!("_\x08{c}")).collect();
+    for (text, options) in [
+        ("abcdefghijk\r___________\nend\n".to_owned(), ""),
+        (by_backspace + "\nend\n", ""),
+        (" abcdefghijk\n+___________\n end\n".to_owned(), "--carriage-control asa"),
+    ] {
+        let paper = room.paper(text, &format!("--wrap --width 5 --length 2 {options}"));
+        paper.assert_text("abcde\nfghij\n\x0ck\nend\n\x0c");
+        let underlined = |(sheet, row)| paper.sheet(sheet).cell(row, 1).attributes().underline;
+        assert_eq!([(1, 1), (1, 2), (2, 1), (2, 2)].map(underlined), [true, true, true, false]);
+    }
+    let long = "0123456789".repeat(500);
+    assert_eq!(room.paper(&long, "--wrap --width 70").text().replace(['\n', '\x0c'], ""), long);
+}
+
+#[test]
 fn margins_move_the_body_and_tab_stops_move_with_it() {
     let paper = Room::new()
         .paper("a\tb\nlong line that wraps\n", "--margin top=2,left=3,right=2 --width 17 --wrap");

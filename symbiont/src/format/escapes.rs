@@ -133,6 +133,7 @@ impl Formatter {
 
     /// Sends a sequence from where the file's text has got to.
     fn pass(&mut self, bytes: &[u8], data: Data, own: bool, out: &mut Vec<u8>) -> Flow {
+        self.end_spill(out)?;
         self.catch_up(out)?;
         self.consume(bytes.len());
         self.send(bytes, out);
@@ -174,6 +175,7 @@ impl Formatter {
 
     /// Passes a sequence in the printer's own language, and follows what it does.
     fn track(&mut self, bytes: &[u8], sequence: Sequence, out: &mut Vec<u8>) -> Flow {
+        self.end_spill(out)?;
         let needs_page = sequence.modes.as_ref().is_some_and(|new| self.needs_page(new));
         if needs_page && !sequence.ejects {
             self.ready(out)?;
@@ -258,6 +260,7 @@ impl Formatter {
 
     /// Sends library modules in place of the sequence that names them.
     fn include(&mut self, names: &[String], len: usize, out: &mut Vec<u8>) -> Flow {
+        self.end_spill(out)?;
         let (press, line) = (&self.layout.press, self.state.line);
         let bytes: Result<Vec<_>, _> = names.iter().map(|name| (press.includes)(name)).collect();
         let bytes = bytes.map_err(|cause| FormatError::Include { line, cause })?.concat();

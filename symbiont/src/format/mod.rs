@@ -18,6 +18,7 @@ mod paging;
 mod plain;
 mod press;
 mod records;
+mod spill;
 mod state;
 mod survey;
 mod tally;
@@ -191,7 +192,12 @@ impl Formatter {
                 self.pay_motion(out)?;
             }
             let Some(record) = self.state.record else {
-                self.begin_record(input, ends, out)?;
+                let begun = self.begin_record(input, ends, out);
+                if matches!(begun, Err(Halt::Failed(_))) {
+                    // The last good line is printed whole. The fault is met again after a page.
+                    self.end_spill(out)?;
+                }
+                begun?;
                 continue;
             };
             let (text, complete) = match record.end {
@@ -247,6 +253,11 @@ impl Formatter {
     }
 
     fn end_record(&mut self, record: Record, out: &mut Vec<u8>) -> Flow {
+        let implied = self.layout.options.carriage_control == CarriageControl::Implied;
+        let ends_line = implied && record.last && record.end.is_some();
+        if ends_line {
+            self.end_spill(out)?;
+        }
         self.state.record = None;
         self.at += usize::from(record.pad);
         if !record.last {
@@ -255,8 +266,7 @@ impl Formatter {
         if let Pending::String { sent: false, .. } = self.state.data {
             self.state.data = Pending::None;
         }
-        let implied = self.layout.options.carriage_control == CarriageControl::Implied;
-        if implied && record.end.is_some() && self.state.data == Pending::None {
+        if ends_line && self.state.data == Pending::None {
             return self.end_line(out);
         }
         self.state.line += 1;

@@ -197,6 +197,9 @@ impl Formatter {
 
     /// Makes the motion that carriage control has asked for.
     pub(super) fn pay_motion(&mut self, out: &mut Vec<u8>) -> Flow {
+        if self.state.owed != Motion::Lines(0) {
+            self.end_spill(out)?;
+        }
         self.state.column = 0;
         self.state.after_form_feed = false;
         loop {
@@ -248,6 +251,7 @@ impl Formatter {
     /// Always halts: with the last page if it is open, and then as done.
     pub(super) fn end_file(&mut self, out: &mut Vec<u8>) -> Flow {
         self.end_data(out);
+        self.end_spill(out)?;
         if !self.keep_sheet {
             return if self.open { self.close_page(false, out) } else { Err(Halt::Done) };
         }

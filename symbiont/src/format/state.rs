@@ -8,6 +8,7 @@ use super::follow::Pending;
 use super::layout::Body;
 use super::motion::{After, Motion};
 use super::records::Framing;
+use super::spill::{MAX_SPILL, Spill};
 use super::tally::Tally;
 
 /// The record that is being printed.
@@ -23,8 +24,7 @@ pub(crate) struct Record {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct State {
-    /// The next byte to read. At the top of a page, all text before it is on earlier pages and
-    /// none after it is.
+    /// The next byte to read. At the top of a page, no text after it is on earlier pages.
     pub offset: u64,
     /// The page that is open or comes next, from 1.
     pub page: u64,
@@ -54,6 +54,8 @@ pub(crate) struct State {
     pub(super) limit: u64,
     /// The width left over after `limit` columns, kept so that changes of pitch lose nothing.
     pub(super) spare: u32,
+    #[serde(default, skip_serializing_if = "Spill::is_unused")]
+    pub(super) spill: Spill,
     /// The paper has been at line 1. Until then it is above it, and one line's motion is free.
     pub(super) started: bool,
     /// No form feed began this page, so one that comes before any text has nothing to do.
@@ -88,6 +90,7 @@ impl State {
             column: 0,
             limit: 1,
             spare: 0,
+            spill: Spill::default(),
             started: false,
             unasked: true,
             after_form_feed: false,
@@ -96,6 +99,11 @@ impl State {
             charset_lost: false,
             tally: Tally::default(),
         }
+    }
+
+    /// At the top of a page, all text before this offset is on earlier pages.
+    pub fn printed_to(&self) -> u64 {
+        if self.spill.held.is_empty() { self.offset } else { self.spill.from }
     }
 
     /// Gives the row all of the body's width.
@@ -116,6 +124,8 @@ impl State {
             && self.column <= per_byte(1 << 16)
             && (1..=1 << 32).contains(&self.limit)
             && (0..=1 << 20).contains(&self.lines_owed)
+            && self.spill.held.len() <= 2 * MAX_SPILL
+            && self.spill.held.iter().all(|held| held.0 <= per_byte(1 << 16))
             && self.y <= 1 << 30
     }
 }

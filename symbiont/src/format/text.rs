@@ -161,6 +161,7 @@ impl Formatter {
             self.at += len;
             return Ok(true);
         }
+        self.end_spill(out)?;
         let mut by_form_feed = false;
         if !self.layout.feed && self.is_on_last_row() {
             // Where the file itself ends a full page, a form feed also keeps the paper in register.
@@ -181,11 +182,13 @@ impl Formatter {
             '\n' | '\u{85}' => return self.line_end(rest, len, complete, out),
             '\r' if self.layout.cr_ends_lines => return self.line_end(rest, len, complete, out),
             '\x0b' | '\u{2028}' | '\u{2029}' => {
+                self.end_spill(out)?;
                 self.at += len;
                 self.state.column = 0;
                 return self.next_row(out).map(|()| false);
             }
             '\x0c' => {
+                self.end_spill(out)?;
                 self.at += len;
                 self.state.after_form_feed = true;
                 return self.form_feed(out).map(|()| false);
@@ -251,16 +254,13 @@ impl Formatter {
             c = char::REPLACEMENT_CHARACTER;
         }
 
-        let mut bytes = std::mem::take(&mut self.scratch);
-        bytes.clear();
-        let printed = self.glyphs.spell(c, &mut bytes);
-        if self.glyphs.prints_marks() {
-            bytes.extend_from_slice(marks.as_bytes());
-        }
-        let flow = self.place(&bytes, columns(c), !c.is_whitespace(), out);
-        let single = (bytes.len() == 1 && printed && c == base && end == len).then(|| bytes[0]);
-        self.scratch = bytes;
-        flow?;
+        self.place(c, &marks, out)?;
+        self.scratch.clear();
+        let printed = self.glyphs.spell(c, &mut self.scratch);
+        let single = match self.scratch[..] {
+            [glyph] if printed && c == base && end == len => Some(glyph),
+            _ => None,
+        };
 
         self.at += end;
         let line = self.state.line;
@@ -289,31 +289,43 @@ impl Formatter {
     }
 
     /// Puts one character at the current column, wrapping or cutting it if it does not fit.
-    fn place(&mut self, glyph: &[u8], width: usize, inked: bool, out: &mut Vec<u8>) -> Flow {
-        while inked && self.layout.wrap && self.state.column + width as u64 > self.state.limit {
-            self.state.column = self.state.column.saturating_sub(self.state.limit);
-            self.next_row(out)?;
-        }
-        let end = self.state.column + width as u64;
-        if !inked {
-        } else if end > self.state.limit {
+    fn place(&mut self, c: char, marks: &str, out: &mut Vec<u8>) -> Flow {
+        let width = columns(c) as u64;
+        let fits = self.state.column + width <= self.state.limit;
+        if c.is_whitespace() {
+        } else if !fits && !self.layout.wrap {
             self.state.tally.cut.add_line(self.state.line);
-        } else {
+        } else if fits || !self.wrap(c, marks, out)? {
             self.ready(out)?;
-            self.strike_styled(glyph, width, end == self.body.edge, out);
+            self.strike_glyph(self.state.column, c, marks, self.state.style, out);
         }
-        self.state.column = end;
+        self.state.column += width;
         Ok(())
     }
 
-    fn strike_styled(&mut self, glyph: &[u8], width: usize, at_edge: bool, out: &mut Vec<u8>) {
-        let (press, carriage) = (&*self.layout.press, &mut self.carriage);
-        let column = self.body.left + self.state.column as usize;
+    /// Strikes one character in a column of the body, on a page that is ready.
+    pub(super) fn strike_glyph(
+        &mut self,
+        column: u64,
+        c: char,
+        marks: &str,
+        style: Style,
+        out: &mut Vec<u8>,
+    ) {
+        let (press, carriage, glyph) = (&*self.layout.press, &mut self.carriage, &mut self.scratch);
+        glyph.clear();
+        self.glyphs.spell(c, glyph);
+        if self.glyphs.prints_marks() {
+            glyph.extend_from_slice(marks.as_bytes());
+        }
+        let width = columns(c);
+        let at_edge = column + width as u64 == self.body.edge;
+        let column = self.body.left + column as usize;
         let printing = self.purpose != Purpose::Proof;
         if std::mem::take(&mut self.state.charset_lost) && printing {
             press.dialect.select_charset(out);
         }
-        let style = if printing { self.state.style } else { Style::default() };
+        let style = if printing { style } else { Style::default() };
         if at_edge {
             return carriage.strike_edge(column, glyph, self.glyphs.underscore);
         }

@@ -9,6 +9,8 @@
 //! - After that, one query is out at a time. The next page's text follows it at once, so the
 //!   printer does not idle, but that page's own query waits for the answer. So at most two pages
 //!   are ever unconfirmed.
+//! - Only an answer that comes alone confirms a page. If an earlier run's burst was taken for this
+//!   one's, this one's answers are still to come, but they come together.
 //!
 //! PJL's reports are numbered and name their job, so there only the limit of two pages is needed.
 
@@ -23,6 +25,10 @@ const RECOVERY_BURST: u32 = BURST + 1;
 /// The least and the most silence that ends a burst of answers.
 const MIN_QUIET: Time = Time::from_millis(30);
 const MAX_QUIET: Time = Time::from_secs(1);
+/// The least silence that shows an answer to have come alone.
+const ALONE: Time = Time::from_millis(5);
+/// How late an answer may be, beyond what is usual, before the wait is shown.
+const LATE: Time = Time::from_secs(2);
 /// The bytes in a long reply.
 const REPLY_BYTES: u32 = 24;
 /// How long a printer that has never answered holds up the sending.
@@ -79,6 +85,7 @@ struct Question {
     since: Option<Time>,
     /// Since when the printer has plainly been past it.
     passed: Option<Time>,
+    last_answer: Option<Time>,
     quiet_at: Option<Time>,
     patience: Time,
 }
@@ -95,6 +102,9 @@ pub(super) struct Proof {
     /// After a break, nothing follows the opening burst until it is answered.
     recovering: bool,
     job_started: bool,
+    /// The longest time between two answers of one burst, and the longest wait for a page's.
+    gap: Time,
+    longest_wait: Option<Time>,
     /// What the printer has said of its state.
     pub stall: Option<Stall>,
     buffer: u64,
@@ -121,6 +131,8 @@ impl Proof {
             insisting: false,
             recovering: false,
             job_started: false,
+            gap: Time::ZERO,
+            longest_wait: None,
             stall: None,
             buffer,
             buffer_time,
@@ -159,6 +171,21 @@ impl Proof {
         self.trust == Trust::Silent
     }
 
+    /// When the wait for an answer is worth showing. `rated` is the time to print what is owed.
+    pub fn late_at(&self, rated: Time) -> Option<Time> {
+        let usual = self.longest_wait.map_or(rated, |wait| rated.min(wait * 3));
+        let question = self.question.filter(|it| it.quiet_at.is_none() && !self.is_silent())?;
+        Some(question.since? + usual + LATE)
+    }
+
+    /// How many bytes must follow position `end` to show that a silent printer is taking data.
+    pub fn shortfall(&self, end: u64) -> u64 {
+        let doubted = self.question.filter(|_| self.doubting && self.asks() && !self.is_silent());
+        doubted.map_or(0, |it| {
+            it.end.saturating_add(self.buffer).saturating_add(1).saturating_sub(end)
+        })
+    }
+
     /// Whether the printer is later than its speed can explain.
     pub fn is_overdue(&self) -> bool {
         self.insisting || self.question.is_some_and(|question| question.asked > question.first)
@@ -173,6 +200,7 @@ impl Proof {
             heard: 0,
             since: None,
             passed: None,
+            last_answer: None,
             quiet_at: None,
             patience: self.buffer_time.saturating_mul(2).saturating_add(OVERDUE),
         });
@@ -206,7 +234,7 @@ impl Proof {
             }
         }
         if let (Some(count), false) = (pages, self.asks()) {
-            self.answered();
+            self.answered(now);
             return Some(Verdict::Pages(count));
         }
         // An answer to a query that has not gone yet is someone else's.
@@ -215,22 +243,26 @@ impl Proof {
         if taken < question.end - u64::from(question.first - 1) * query {
             return None;
         }
-        if question.asked == 1 {
-            // Several answers to one query are not to be believed.
-            return (answers == 1).then(|| Verdict::Through(self.answered()));
-        }
         question.heard = question.heard.saturating_add(answers);
-        if question.heard >= question.asked.min(question.first + 1) {
+        let since_last = question.last_answer.replace(now).map(|last| now.saturating_sub(last));
+        if question.asked == 1 {
+            question.quiet_at = Some(now + ALONE + self.gap * 2 + self.reply_time);
+        } else if question.heard >= question.asked.min(question.first + 1) {
             // A printer that was slow to answer may be as slow between answers.
             let latency = question.since.map_or(Time::ZERO, |since| now.saturating_sub(since));
             let quiet = latency.clamp(MIN_QUIET, MAX_QUIET) + self.reply_time;
             question.quiet_at = Some(now + quiet);
+            self.gap = self.gap.max(since_last.filter(|&gap| gap < MAX_QUIET).unwrap_or_default());
         }
         None
     }
 
     /// Closes the question, and says where it ended.
-    fn answered(&mut self) -> u64 {
+    fn answered(&mut self, now: Time) -> u64 {
+        let page_since =
+            self.question.filter(|question| question.first < BURST).and_then(|it| it.since);
+        self.longest_wait =
+            self.longest_wait.max(page_since.map(|since| now.saturating_sub(since)));
         self.trust = Trust::Answers;
         (self.doubting, self.insisting, self.recovering) = (false, false, false);
         self.question.take().map_or(0, |question| question.end)
@@ -252,9 +284,17 @@ impl Proof {
         if self.deadline().is_none_or(|deadline| now < deadline) {
             return None;
         }
+        if question.quiet_at.is_some() && question.asked == 1 && question.heard > 1 {
+            self.question = Some(Question { heard: 0, quiet_at: None, ..question });
+            return None;
+        }
         if question.quiet_at.is_some() {
             let complete = question.heard >= question.asked;
-            return Some(if complete { Verdict::Through(self.answered()) } else { Verdict::Lost });
+            return Some(if complete {
+                Verdict::Through(self.answered(now))
+            } else {
+                Verdict::Lost
+            });
         }
         if self.trust == Trust::Answers {
             self.insisting = true;

@@ -11,6 +11,8 @@ const PAGES_IN_FLIGHT: usize = 2;
 /// Past this many marks, pages share them, so that tiny pages in a large buffer cost no more
 /// memory. A shared mark spans at most this fraction of the buffer, unless it is a capture's.
 const MANY_MARKS: usize = 1024;
+/// The most that is sent to find out whether a printer takes data.
+const MAX_PADDING: u64 = 1 << 20;
 /// Steps of the composer between two looks at the operator's orders.
 const STEPS_PER_TURN: usize = 256;
 
@@ -204,6 +206,12 @@ impl Run {
             if let (false, Some(oldest)) = (proof.is_waiting(), self.marks.front()) {
                 proof.expect(oldest.end, 0);
             }
+            return;
+        }
+        // A short job that vanishes into the buffer shows nothing. Returns take room and no paper.
+        let padding = proof.shortfall(composed);
+        if self.goal.is_some() && (1..=MAX_PADDING).contains(&padding) {
+            self.outbox.resize(self.outbox.len() + padding as usize, b'\r');
             return;
         }
         let between_pages = self.owes_query || self.goal.is_some() || proof.holds_back_text();

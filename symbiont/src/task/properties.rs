@@ -286,7 +286,7 @@ proptest! {
         let pages = compose(&plan, ResumePoint::default(), 64).1;
         let Some((_, old)) = pages.get(page.index(pages.len() + 1)) else { return Ok(()) };
         let (new, _): (_, Landmarks) = relocate(&moved, old.clone(), Vec::new()).unwrap();
-        let offset = |point: &ResumePoint| point.state.as_ref().map(|state| state.offset);
+        let offset = |point: &ResumePoint| point.state.as_ref().map(State::printed_to);
         prop_assert!(offset(&new) <= offset(old));
     }
 

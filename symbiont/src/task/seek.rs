@@ -234,7 +234,7 @@ pub(crate) fn relocate(
     let mut best = file.first.clone();
     // A fault further on is met again, and reported, when the job gets there.
     while let Ok(Some(_)) = walk.pass(None) {
-        if walk.top.offset > old.offset {
+        if walk.top.offset > old.printed_to() {
             break;
         }
         if walk.top.offset > best.offset {

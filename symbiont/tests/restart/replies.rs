@@ -8,6 +8,7 @@ use tokio::time::{Instant, sleep};
 
 use crate::judge::Judge;
 use crate::rig::{SPEED, Shop, listing, on_virtual_clock, page};
+use crate::wire::Death;
 
 const MINUTE: Duration = Duration::from_secs(60);
 const DA_REPLY: &[u8] = b"\x1b[?2c";
@@ -235,6 +236,53 @@ fn stale_replies_and_status_reports_confirm_nothing() {
             };
             rig.complete(&shop.job, watch).await;
             rig.paper().assert_text(&listing("page", 4, 10));
+        }
+    });
+}
+
+#[test]
+fn the_burst_of_a_job_that_was_given_up_does_not_pass_for_the_next_ones() {
+    on_virtual_clock(async {
+        let shop = Shop::with_listing("la120", 8, 10);
+        let power = Fault::PowerLoss.at(Trigger::Row(6, 5)).lasting(MINUTE);
+        let rig = shop.rig(1024, |printer| printer.with_fault(Fault::PaperOut).with_fault(power));
+        rig.wire.bench().deaths.push((100, Death::HostCrash));
+        assert!(rig.attempt(Task::new(shop.job.clone())).await.is_none());
+        let operator = async {
+            sleep(Duration::from_secs(1)).await;
+            let mut bench = rig.wire.bench();
+            let now = bench.now();
+            bench.printer.clear(now, Fault::PaperOut);
+        };
+        rig.complete(&shop.job, operator).await;
+        let paper = rig.paper();
+        for number in 1..=8 {
+            assert!(
+                paper.find(&format!("page {number} line 10")).is_some(),
+                "page {number} is lost"
+            );
+        }
+    });
+}
+
+#[test]
+fn a_short_job_waits_for_a_printer_that_is_stopped_and_does_not_say_so() {
+    on_virtual_clock(async {
+        let shop = Shop::with_listing("la120", 2, 2);
+        for stop in [Trigger::Now, Trigger::Row(2, 2)] {
+            let rig = shop.rig(1024, |printer| {
+                printer.with_fault(Fault::Offline.at(stop).lasting(60 * MINUTE))
+            });
+            rig.wire.bench().shows_stalls = false;
+            rig.wire.bench().ends_when_printed = false;
+            let watch = async {
+                sleep(Duration::from_millis(2800)).await;
+                let status = rig.until(|_| true).await;
+                assert_eq!(status.activity, Activity::Stalled, "{stop:?}");
+            };
+            assert_eq!(rig.complete(&shop.job, watch).await.pages_assumed, 0);
+            assert!(rig.wire.bench().now() >= 60 * MINUTE);
+            rig.paper().assert_text(&listing("page", 2, 2));
         }
     });
 }

@@ -46,6 +46,8 @@ pub struct Bench {
     pub noise: Vec<u8>,
     /// Nothing that the printer says is heard.
     pub deaf: bool,
+    /// Stalls are shown by the link and by the printer's own reports.
+    pub shows_stalls: bool,
     pub writes: Vec<usize>,
     pub opens: Vec<Duration>,
 }
@@ -100,15 +102,23 @@ impl Bench {
         if self.unreported > 0 {
             return Ok(Some(Event::Left(std::mem::take(&mut self.unreported))));
         }
-        let mut replies = std::mem::take(&mut self.noise);
-        replies.extend(self.printer.take_replies().into_iter().filter(|_| !self.deaf));
-        if !replies.is_empty() {
-            return Ok(Some(Event::Reply(replies)));
+        let said = self.printer.take_replies();
+        let heard = said.split_inclusive(u8::is_ascii_alphabetic).filter(|_| !self.deaf);
+        self.noise
+            .extend(heard.filter(|reply| self.shows_stalls || !reply.ends_with(b"n")).flatten());
+        if !self.noise.is_empty() {
+            // One DA reply at a time, as on a serial line.
+            let first = self
+                .noise
+                .iter()
+                .position(|&byte| byte == b'c')
+                .map_or(self.noise.len(), |at| at + 1);
+            return Ok(Some(Event::Reply(self.noise.drain(..first).collect())));
         }
         if !self.printer.is_linked() {
             return Err(DeviceError::passing("the link dropped"));
         }
-        let stall = self.printer.fault().map(|fault| match fault {
+        let stall = self.printer.fault().filter(|_| self.shows_stalls).map(|fault| match fault {
             Fault::PaperOut => Stall::PaperOut,
             Fault::Jam => Stall::Jam,
             _ => Stall::Offline,
@@ -145,6 +155,7 @@ impl Wire {
             resets_at_end: false,
             noise: Vec::new(),
             deaf: false,
+            shows_stalls: true,
             writes: Vec::new(),
             opens: Vec::new(),
         };

@@ -217,8 +217,14 @@ impl Engine {
             Phase::PrintingOut => Some(self.printed_by).filter(|_| self.stall.is_none()),
             Phase::Paused | Phase::Ended(_) => None,
         };
-        let shown = self.stall.map(|(_, since)| since + ROUTINE_STALL).filter(|&at| at > now);
-        phase.into_iter().chain(shown).min()
+        let shown = [self.stall.map(|(_, since)| since + ROUTINE_STALL), self.late_at()];
+        phase.into_iter().chain(shown.into_iter().flatten().filter(|&at| at > now)).min()
+    }
+
+    /// When the answer that is awaited counts as late.
+    fn late_at(&self) -> Option<Time> {
+        let held = self.run.as_ref()?.unconfirmed_bytes().min(self.rules.buffer);
+        self.proof()?.late_at(self.print_time(held))
     }
 
     fn proof(&self) -> Option<&Proof> {

@@ -31,7 +31,8 @@ impl Engine {
         let lasting =
             self.stall.filter(|&(stall, since)| !routine(stall) || now >= since + ROUTINE_STALL);
         let proof = self.proof();
-        let overdue = proof.is_some_and(Proof::is_overdue);
+        let overdue =
+            proof.is_some_and(Proof::is_overdue) || self.late_at().is_some_and(|at| now >= at);
         // The printer's own word says more than the link's.
         let told = proof
             .and_then(|proof| proof.stall)
