@@ -14,6 +14,7 @@ pub use direct::{pages, print_now, print_unattended, set_up};
 pub use options::Options;
 
 use crate::operate::submit::Queued;
+use crate::report::wrong_call;
 
 /// Print files on a device, or submit them to a queue
 #[derive(clap::Args)]
@@ -51,6 +52,9 @@ pub fn run(args: Args, home: Option<&Path>) -> anyhow::Result<()> {
 
 fn submit(args: Args, home: Option<&Path>) -> anyhow::Result<()> {
     let options = &args.options;
+    if args.checkpoint.is_some() {
+        return Err(wrong_call("--checkpoint needs --device; a queue keeps its own checkpoints"));
+    }
     options.check_for_queue()?;
     let job = options.job(input::files(&input::find(&args.files)?))?;
     args.queued.submit(job, options.form.clone(), options.form_changes(), args.json, home)

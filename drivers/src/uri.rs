@@ -158,7 +158,7 @@ pub enum UriError {
     #[error("the escapes in {0:?} do not spell text; write a percent sign as %25")]
     Escape(String),
     /// The scheme is not one of this crate's drivers.
-    #[error("{0}: is not a port, and cannot be opened here")]
+    #[error("{0}: is not a port; exec: is for a queue, and sim: for the fanfold command")]
     NoDriver(Scheme),
 }
 

@@ -49,6 +49,16 @@ fn spacing_counts_from_the_checkpoint_or_from_the_top_of_the_file() {
 }
 
 #[test]
+fn spacing_past_the_end_is_an_error_that_leaves_the_writer_paused() {
+    let site = writers(true);
+    let (entry, _) = site.pause_in("PR1", "LONG");
+    site.jes3("*RESTART,PR1,C,R=+9999P").fails(1).says("past the end");
+    site.jes3("*START,PR1").ok();
+    site.finish(entry);
+    assert_eq!(site.stack("LPA0"), runs(&[(1, END)]));
+}
+
+#[test]
 fn g_and_j_print_every_file_of_the_job_again() {
     for parameter in [",G", ",J"] {
         let (next, stack) = restarted("A,LONG", parameter);

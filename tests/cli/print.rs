@@ -364,6 +364,7 @@ fn errors_say_what_failed_and_a_wrong_call_exits_with_2() {
     room.run("print a -d file:no/such/folder").fails(1).says("no/such/folder");
     room.run("print a -d file:a").fails(2).says("both printed and printed to");
     assert_eq!(room.read("a"), b"text\n");
+    room.run("print a -P LPA0 --checkpoint place").fails(2).says("needs --device");
     let wrong = [
         ("--length 10 --margin top=5,bottom=5", "leave no line"),
         ("--length 0", "1 to 255"),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use fanfold_symbiont::protocol::{Request, StartTask, StreamId, TaskComplete, TaskEnding};
-use fanfold_symbiont::{Activity, Status};
+use fanfold_symbiont::{Activity, Position, Status};
 use jiff::Timestamp;
 
 use super::state::{Phase, Stream, Task};
@@ -328,8 +328,12 @@ impl Engine {
         }
         job.progress.status = at_rest(&job.progress.status);
         (job.reason, job.exit_status) = (outcome.reason, outcome.exit_status);
+        let mut resume = None;
         match (job.fate.take(), outcome.ending) {
-            (Some(Fate::Again(position)), _) => job.progress.position = Some(position),
+            // It starts paused and is then moved, so that a move that leads nowhere is refused.
+            (Some(Fate::Again(position)), _) => {
+                resume = Some(position).filter(|to| *to != Position::default())
+            }
             (_, TaskEnding::Completed) => self.end(&mut job, JobResult::Completed),
             (Some(Fate::Delete), _) => self.end(&mut job, JobResult::Deleted),
             (Some(Fate::Abort), _) | (_, TaskEnding::Aborted) => {
@@ -355,7 +359,7 @@ impl Engine {
         }
         let job = self.place(job)?;
         if let Some(slot) = self.slots.get_mut(&id) {
-            slot.task = (job.stage == Stage::Running).then(|| Task::new(job));
+            slot.task = (job.stage == Stage::Running).then(|| Task { resume, ..Task::new(job) });
         }
         Ok(())
     }

@@ -154,7 +154,9 @@ pub(super) enum Content {
 struct Tally {
     bytes: u64,
     line_feeds: u64,
-    form_feeds: u64,
+    /// The stretches of text between form feeds, and whether the last of them goes on.
+    pages: u64,
+    in_page: bool,
 }
 
 /// The whole files of an upload. Unless a job takes them, they are removed.
@@ -173,14 +175,14 @@ impl Contents {
     /// The size of each file, given how each is divided into records.
     pub fn sizes(&self, records: impl Iterator<Item = Records>) -> Vec<Size> {
         let size = |(tally, records): (&Tally, Records)| {
-            let Tally { bytes, line_feeds, form_feeds } = *tally;
+            let Tally { bytes, line_feeds, pages, .. } = *tally;
             let lines = match records {
                 Records::Stream => line_feeds.max(bytes.min(1)),
                 Records::Fixed(length) => bytes.div_ceil(length.max(1).into()),
                 _ => bytes.div_ceil(BYTES_A_RECORD),
             };
-            let form_feeds = if records == Records::Stream { form_feeds } else { 0 };
-            Size { bytes, lines, pages: form_feeds.max(lines.div_ceil(LINES_A_PAGE)) }
+            let pages = if records == Records::Stream { pages } else { 0 };
+            Size { bytes, lines, pages: pages.max(lines.div_ceil(LINES_A_PAGE)) }
         };
         self.tallies.iter().zip(records).map(size).collect()
     }
@@ -233,7 +235,13 @@ impl Upload {
         self.total += bytes.len() as u64;
         self.tally.bytes += bytes.len() as u64;
         self.tally.line_feeds += memchr::memchr_iter(b'\n', bytes).count() as u64;
-        self.tally.form_feeds += memchr::memchr_iter(b'\x0c', bytes).count() as u64;
+        let mut start = 0;
+        for end in memchr::memchr_iter(b'\x0c', bytes).chain([bytes.len()]) {
+            let has_text = bytes[start..end].iter().any(|byte| !b"\r\n\x1a".contains(byte));
+            self.tally.pages += u64::from(has_text && !self.tally.in_page);
+            self.tally.in_page = end == bytes.len() && (has_text || self.tally.in_page);
+            start = end + 1;
+        }
         self.waiting.extend_from_slice(bytes);
         if self.waiting.len() >= PIECE { self.write_out(false).await } else { Ok(()) }
     }
