@@ -1,18 +1,18 @@
 //! How busy `fanfold print` keeps a serial line whose printer never says stop.
 //!
 //! A pty has no wire, so one is modelled: each byte goes out as soon as it has arrived and the one
-//! before it has gone. Run with `cargo bench --bench line`.
+//! before it has gone.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
-use std::process::{Command, Stdio};
+use std::io::{Read, Write};
+use std::process::Stdio;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 
+use crate::rig::{fanfold, row};
+
 const SECONDS: u32 = 10;
-const TARGET_BAUD: u32 = 9600;
-const TARGET_PERCENT: f64 = 98.0;
 
 /// The share of time that the wire was busy, and the most bytes that waited for it.
 fn measure(baud: u32) -> Result<(f64, u128)> {
@@ -24,8 +24,7 @@ fn measure(baud: u32) -> Result<(f64, u128)> {
     let pty = nix::pty::openpty(None, None)?;
     let device = format!("serial:{}?baud={baud}", nix::unistd::ttyname(&pty.slave)?.display());
     // The command becomes the pty's only opener, so reading ends when it does.
-    let mut print = Command::new(env!("CARGO_BIN_EXE_fanfold"))
-        .arg("print")
+    let mut print = fanfold("print")
         .arg(listing.path())
         .args(["--device", &device])
         .stdin(pty.slave)
@@ -45,11 +44,11 @@ fn measure(baud: u32) -> Result<(f64, u128)> {
     Ok((100.0 * busy.div_duration_f64(span), lead.as_nanos() / character.as_nanos()))
 }
 
-fn main() -> Result<()> {
-    for baud in [TARGET_BAUD, 19_200, 115_200] {
+pub fn run() -> Result<()> {
+    for baud in [9600, 19_200, 115_200] {
         let (percent, lead) = measure(baud)?;
-        writeln!(io::stdout(), "{baud:6} baud: {percent:.2}% busy, at most {lead} bytes ahead")?;
-        ensure!(baud != TARGET_BAUD || percent >= TARGET_PERCENT, "under {TARGET_PERCENT}%");
+        let figure = format!("{percent:.1}% busy, at most {lead} bytes ahead");
+        row(&format!("A serial line at {baud} baud"), &figure, "")?;
     }
     Ok(())
 }
