@@ -396,7 +396,7 @@ pub struct FormFlags {
     /// Go on in the next row with text that is too wide
     #[arg(long, conflicts_with = "truncate")]
     wrap: bool,
-    /// Cut text that is too wide [default]
+    /// Cut text that is too wide (the default)
     #[arg(long)]
     truncate: bool,
 }
