@@ -16,16 +16,17 @@ mod tape;
 mod text;
 mod train;
 
-pub use charset::{Charset, UnknownCharset, look_alike};
+pub use charset::{Charset, UnknownCharset};
 pub use library::{Folder, Library, LibraryError, MAX_LIBRARY, MAX_MODULE, MAX_MODULES, Module};
 pub use profile::{Fill, Language, Profile, ProfileError, Vfu};
 pub use tape::{Tape, TapeError};
-pub use text::{decode_text, printable};
+pub use text::printable;
 pub use train::{Train, UnknownTrain};
 
 // For Fanfold's own crates, which are released together. These may change in any release.
 #[doc(hidden)]
 pub use {
+    charset::look_alike,
     dialect::modes::{Modes, Style},
     dialect::scan::{Data, MAX_SEQUENCE, Move, Scan, Sequence},
     dialect::{Dialect, FitError, INCH},
@@ -34,4 +35,5 @@ pub use {
     library::include::{MAX_DEPTH, MAX_INCLUDES, MAX_VMS_SEQUENCE, Modules, VmsCommand, scan_vms},
     library::source::to_source,
     listener::{Heard, Listener},
+    text::decode_text,
 };

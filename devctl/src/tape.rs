@@ -4,8 +4,6 @@ use std::path::Path;
 use std::str::FromStr;
 use std::{fmt, io};
 
-use serde::{Deserialize, Serialize};
-
 use crate::text::read_settings;
 use crate::{decode_text, printable};
 
@@ -47,8 +45,7 @@ pub enum TapeError {
 }
 
 /// A carriage tape or forms control buffer. It is written as `1=1,2=7,12=60`: channel, then line.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Tape {
     /// Channel and line, in order, with no pair twice. Channel 1 is always there.
     punches: Vec<(u8, u16)>,
@@ -137,19 +134,7 @@ impl fmt::Display for Tape {
     }
 }
 
-impl TryFrom<String> for Tape {
-    type Error = TapeError;
-
-    fn try_from(text: String) -> Result<Self, TapeError> {
-        text.parse()
-    }
-}
-
-impl From<Tape> for String {
-    fn from(tape: Tape) -> Self {
-        tape.to_string()
-    }
-}
+crate::text::stored_as_text!(Tape);
 
 #[cfg(test)]
 mod tests {

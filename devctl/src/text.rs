@@ -62,6 +62,24 @@ pub(crate) fn read_settings(path: &Path) -> io::Result<Vec<u8>> {
     read_up_to(File::open(path)?, MAX_SETTINGS)
 }
 
+/// Has serde write a type as its `Display` does, and read it by its `FromStr`.
+macro_rules! stored_as_text {
+    ($type:ty) => {
+        impl serde::Serialize for $type {
+            fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+                to.collect_str(self)
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $type {
+            fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+                String::deserialize(from)?.parse().map_err(serde::de::Error::custom)
+            }
+        }
+    };
+}
+pub(crate) use stored_as_text;
+
 #[cfg(test)]
 mod tests {
     use super::*;

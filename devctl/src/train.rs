@@ -3,8 +3,6 @@
 use std::fmt;
 use std::str::FromStr;
 
-use serde::{Deserialize, Serialize};
-
 use crate::printable;
 
 const PL1: &str = "/:_\",=-()+.%$*#&@<>;¬'?|";
@@ -16,8 +14,7 @@ const TEXT: &str = "!¢[]{}⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾±°≠≤≥�
 pub struct UnknownTrain(String);
 
 /// A print train. Each has the capitals and the digits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "&'static str")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Train {
     /// 48 characters, for commerce.
@@ -81,19 +78,7 @@ impl FromStr for Train {
     }
 }
 
-impl TryFrom<String> for Train {
-    type Error = UnknownTrain;
-
-    fn try_from(name: String) -> Result<Self, UnknownTrain> {
-        Self::named(&name)
-    }
-}
-
-impl From<Train> for &'static str {
-    fn from(train: Train) -> Self {
-        train.name()
-    }
-}
+crate::text::stored_as_text!(Train);
 
 #[cfg(test)]
 mod tests {

@@ -20,5 +20,8 @@ mod usb;
 
 pub use async_trait::async_trait;
 pub use device::{Device, DeviceError, Event, Link, Stall};
-pub use survey::{FoundPort, Identity, find_ports};
 pub use uri::{Options, Scheme, Uri, UriError};
+
+// For Fanfold's own crates, which are released together. These may change in any release.
+#[doc(hidden)]
+pub use survey::{FoundPort, Identity, find_ports};

@@ -8,21 +8,37 @@ mod api;
 mod caller;
 mod client;
 mod engine;
+#[doc(hidden)]
 pub mod feed;
 mod home;
 mod launch;
+#[doc(hidden)]
 pub mod limits;
+#[doc(hidden)]
 pub mod lpd;
 mod manager;
 mod peers;
 mod store;
 mod wire;
 
-pub use api::*;
-pub use caller::Caller;
+pub use api::{
+    Characteristic, CopyMarks, CountChange, Criterion, DeviceChanges, DeviceInfo, EntryChanges,
+    Error, ErrorKind, FileChanges, FileInfo, FormDefinition, FormInfo, Interval, JobChanges,
+    JobFilter, JobInfo, JobResult, JobSettings, JobState, Limits, ManagerInfo, Origin, Place,
+    Preview, QueueChanges, QueueInfo, QueueKind, QueueSettings, QueueState, Reply, Request,
+    Requeue, Restart, Retain, Rights, Stop, Submission,
+};
 pub use client::Client;
-pub use home::Home;
-pub use launch::launch;
-pub use manager::{Handle, Manager, ManagerOptions};
-pub use peers::Peers;
-pub use store::Upload;
+
+// For Fanfold's own crates, which are released together. These, and the hidden modules
+// above, may change in any release.
+#[doc(hidden)]
+pub use {
+    caller::Caller,
+    engine::host_name,
+    home::Home,
+    launch::launch,
+    manager::{Handle, Manager, ManagerOptions},
+    peers::Peers,
+    store::Upload,
+};

@@ -29,10 +29,14 @@ mod sheet;
 pub use cell::{Attributes, Cell, Row, Strike};
 pub use device::SimDevice;
 pub use error::Error;
-pub use fault::{Fault, Script, Trigger, parse_duration};
+pub use fault::{Fault, Script, Trigger};
 pub use mechanism::{Counts, Stock};
 pub use output::{Document, Existing, Format, Look};
 pub use paper::{Paper, Place};
 pub use printer::{Printer, Status};
 pub use serve::{Listen, Panel, ServeOptions, Server};
 pub use sheet::Sheet;
+
+// For Fanfold's own crates, which are released together. These may change in any release.
+#[doc(hidden)]
+pub use fault::parse_duration;

@@ -1,4 +1,7 @@
 //! The print symbiont: a page-tracking formatter and a stream that never loses a page.
+//!
+//! To change one stage of printing, give [`Hooks`] to [`serve_standard`]. To do something else with
+//! whole jobs, give a [`Server`] to [`serve()`].
 
 #![warn(clippy::unwrap_used, clippy::expect_used)]
 
@@ -11,11 +14,22 @@ mod serve;
 mod stream;
 mod task;
 
-pub use checkpoint::Checkpoint;
 pub use fanfold_devctl as devctl;
 pub use fanfold_drivers as drivers;
 pub use hooks::{Hooks, InputFilter, OutputFilter, Separator, SeparatorKind};
-pub use job::*;
-pub use serve::*;
-pub use stream::*;
-pub use task::{JobError, MAX_PREVIEW, Source, count_pages, preview};
+pub use job::{
+    CarriageControl, Encoding, Escapes, Extent, FileOptions, Form, FormChanges, Job, JobFile,
+    MAX_COPIES, MAX_FILES, MAX_MODULES, MAX_PARAMETERS, MAX_TEXT, Margins, OptionError, Overflow,
+    PageRange, Records, Separation,
+};
+pub use serve::{Halt, Server, ServerTask, serve, serve_standard};
+pub use stream::Position;
+pub use task::Source;
+
+// For Fanfold's own crates, which are released together. These may change in any release.
+#[doc(hidden)]
+pub use {
+    checkpoint::Checkpoint,
+    stream::{Activity, Ending, Order, Outcome, Printer, Report, Status, Stream, Task},
+    task::{JobError, MAX_PREVIEW, count_pages, preview},
+};

@@ -8,7 +8,6 @@ use std::str::FromStr;
 use std::sync::OnceLock;
 
 use encoding_rs as web;
-use serde::{Deserialize, Serialize};
 use yore::code_pages as dos;
 
 pub use look_alike::look_alike;
@@ -131,8 +130,7 @@ fn names() -> String {
 }
 
 /// UTF-8, or a set with one byte to a character.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "&'static str")]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Charset(u8);
 
 impl Charset {
@@ -211,19 +209,7 @@ impl FromStr for Charset {
     }
 }
 
-impl TryFrom<String> for Charset {
-    type Error = UnknownCharset;
-
-    fn try_from(name: String) -> Result<Self, UnknownCharset> {
-        Self::named(&name)
-    }
-}
-
-impl From<Charset> for &'static str {
-    fn from(charset: Charset) -> Self {
-        charset.name()
-    }
-}
+crate::text::stored_as_text!(Charset);
 
 #[cfg(test)]
 mod tests {

@@ -96,6 +96,7 @@ pub enum Interval {
 /// Where an execution queue runs: `NODE::DEVICE`, `NODE::` or `DEVICE`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct Place {
     /// The host. `None` is this one, and the manager fills it in.
     pub node: Option<String>,

@@ -9,6 +9,8 @@ use super::{EntryChanges, QueueChanges};
 
 /// One thing to ask of the manager. The answer is [`Reply::Done`](super::Reply::Done) unless the
 /// variant names another. Jobs are submitted with [`Client::submit`](crate::Client::submit).
+///
+/// A variant's fields are fixed. What is new comes as a variant, or as a field of a struct in one.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -127,6 +129,7 @@ pub enum Origin {
 /// A new count.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum CountChange {
     /// This many.
     To(u16),

@@ -400,7 +400,8 @@ impl Engine {
     }
 }
 
-fn host_name() -> String {
+/// The name that a node has unless it is given one.
+pub fn host_name() -> String {
     let name = nix::unistd::gethostname().unwrap_or_default();
     let name = name.to_string_lossy().to_uppercase();
     name.split('.').next().filter(|name| !name.is_empty()).unwrap_or("LOCALHOST").into()

@@ -35,6 +35,7 @@ use crate::{
     Caller, Characteristic, DeviceInfo, Error, ErrorKind, FormInfo, Home, ManagerOptions, Reply,
     Request, Submission,
 };
+pub use configure::host_name;
 use state::{Process, Queue, Slot, Task};
 
 /// The most events between two syncs.

@@ -26,9 +26,16 @@ mod wire;
 
 use std::time::Duration;
 
-pub use reply::{Hello, Reply, TaskComplete, TaskEnding, TaskStatus};
-pub use request::{Batch, Request, StartStream, StartTask};
-pub use wire::{Message, Reader, WireError};
+pub use request::{Batch, StartStream};
+
+// The JSON is the contract. It may gain fields, which these types could not do compatibly, so they
+// are for Fanfold's own crates and may change in any release.
+#[doc(hidden)]
+pub use {
+    reply::{Hello, Reply, TaskComplete, TaskEnding, TaskStatus},
+    request::{Request, StartTask},
+    wire::{Message, Reader, WireError},
+};
 
 /// The newest version of the protocol.
 pub const VERSION: u32 = 1;

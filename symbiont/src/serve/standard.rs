@@ -56,6 +56,7 @@ fn driver(uri: &str) -> Result<Box<dyn Device>, DeviceError> {
 
 impl StartStream {
     /// These settings, as a [`Stream`] takes them.
+    #[doc(hidden)]
     pub fn printer(&self) -> Printer {
         Printer {
             profile: self.profile.clone(),
