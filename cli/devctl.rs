@@ -12,7 +12,7 @@ use fanfold_devctl::{
 use fanfold_queue::Home;
 use serde_json::json;
 
-use crate::report::{notice, wrong_call};
+use crate::report::{notice, several, wrong_call};
 
 /// Names a built-in library when it is followed by a language.
 const STOCK: &str = "stock:";
@@ -129,8 +129,8 @@ pub fn run(command: Command, home: Option<&Path>) -> anyhow::Result<()> {
             let swapped = (library.is_file() || stock(&library)?.is_some()) && !from.is_file();
             let (into, from) = if swapped { (from, library) } else { (library, from) };
             let count = folder(&into, &home)?.import(&open(&from, &home)?, replace)?.len();
-            let plural = if count == 1 { "" } else { "s" };
-            notice(format_args!("imported {count} module{plural} into {}", into.display()));
+            let modules = several(count as u64, "module");
+            notice(format_args!("imported {modules} into {}", into.display()));
         }
     }
     Ok(out.flush()?)
@@ -185,7 +185,7 @@ fn list(library: &Library, as_json: bool, out: &mut impl Write) -> anyhow::Resul
         let entries = modules.iter().map(|(name, module)| {
             json!({"name": name, "bytes": module.bytes().len(), "records": module.records().len()})
         });
-        return Ok(writeln!(out, "{:#}", entries.collect::<serde_json::Value>())?);
+        return Ok(writeln!(out, "{}", json!({"modules": entries.collect::<Vec<_>>()}))?);
     }
     let width = modules.iter().map(|module| module.0.len()).fold("Module".len(), usize::max);
     writeln!(out, "{:width$}  {:>8}", "Module", "Bytes")?;
@@ -233,7 +233,7 @@ fn show(
         }
     }
     if as_json {
-        writeln!(out, "{:#}", serde_json::Value::from(entries))?;
+        writeln!(out, "{}", json!({"modules": entries}))?;
     }
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! `fanfold printer`: the profiles.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
@@ -30,7 +31,9 @@ pub fn run(command: Command) -> anyhow::Result<()> {
     let mut out = io::stdout().lock();
     match command {
         Command::List { json: true } => {
-            writeln!(out, "{}", serde_json::to_string_pretty(&Profile::stock())?)?;
+            // Not by `json!`, which would widen a pitch of 6.6 to 6.599999904632568.
+            let listing = BTreeMap::from([("printers", Profile::stock())]);
+            writeln!(out, "{}", serde_json::to_string(&listing)?)?;
         }
         Command::List { json: false } => {
             let titles = ["Name", "Language", "Columns", "Charset", "Answers", "Printer"];
@@ -48,7 +51,7 @@ pub fn run(command: Command) -> anyhow::Result<()> {
         Command::Show { profile: name, json } => {
             let profile = find(&name)?;
             let text = match name.to_str().and_then(Profile::stock_toml) {
-                _ if json => serde_json::to_string_pretty(&profile)? + "\n",
+                _ if json => serde_json::to_string(&profile)? + "\n",
                 Some(commented) => commented.into(),
                 None => profile.to_toml()?,
             };

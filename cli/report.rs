@@ -23,6 +23,11 @@ pub fn notice(text: impl Display) {
     let _ = writeln!(io::stderr(), "fanfold: {}", printable(&text.to_string()));
 }
 
+/// A count with its noun, as in "1 page" and "2 pages".
+pub fn several(count: u64, thing: &str) -> String {
+    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
+}
+
 pub fn start_logging(verbosity: u8) {
     let level = match verbosity {
         0 => Level::WARN,

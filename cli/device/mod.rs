@@ -15,7 +15,7 @@ use fanfold_drivers::{Identity, find_ports};
 pub enum Command {
     /// List this machine's serial, parallel and USB printer ports
     List {
-        /// Answer in JSON
+        /// Write JSON
         #[arg(long)]
         json: bool,
     },

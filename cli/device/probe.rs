@@ -28,7 +28,7 @@ pub struct Probe {
     /// How long to wait for an answer
     #[arg(long, value_name = "SECONDS", default_value_t = 3)]
     wait: u16,
-    /// Answer in JSON
+    /// Write JSON
     #[arg(long)]
     json: bool,
 }

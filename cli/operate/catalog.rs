@@ -26,7 +26,6 @@ pub enum FormCommand {
     #[command(visible_alias = "show")]
     List(Listing),
     /// Make a form, or change one
-    #[command(alias = "create", alias = "add")]
     Define {
         /// Its name
         name: String,
@@ -86,7 +85,6 @@ pub enum CharacteristicCommand {
     #[command(visible_alias = "show")]
     List(Listing),
     /// Name a characteristic
-    #[command(alias = "create", alias = "add")]
     Define {
         /// Its name
         name: String,

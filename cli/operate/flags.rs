@@ -140,7 +140,6 @@ flags!(QueueBasics for QueueChanges {
     /// Hand jobs on to these queues, or to any that allows it
     generic "QUEUES": Option<Vec<String>> = "",
     /// Be a logical queue, which hands its jobs to this one
-    #[arg(alias = "assign")]
     assigned_to "QUEUE": Option<String>,
     /// Take jobs from generic queues that have no list
     enable_generic "no": bool = "yes",
@@ -164,7 +163,6 @@ flags!(QueueBasics for QueueChanges {
 
 flags!(QueuePaper for QueueChanges {
     /// The form that is in the printer
-    #[arg(alias = "mount")]
     form_mounted "FORM": String,
     /// Jobs for another stock wait; with no, the queue takes them and pauses for the mount
     form_held "no": bool = "yes",
@@ -210,14 +208,13 @@ flags!(QueuePaper for QueueChanges {
 
 flags!(QueueChoice for QueueChanges {
     /// Take only jobs whose characteristics are all among these
-    #[arg(alias = "characteristic")]
+    #[arg(visible_alias = "characteristic")]
     characteristics "NAMES": Vec<String>,
     /// Take only these output classes
     classes "A,B": Vec<char>,
     /// Take only these process modes
     process_modes "MODES": Vec<String>,
     /// Take only jobs of this many 512-byte blocks: MAX, MIN-MAX or MIN-
-    #[arg(alias = "block-limit")]
     blocks "RANGE": Limits,
     /// Likewise in lines
     lines "RANGE": Limits,
@@ -320,7 +317,7 @@ flags!(JobFlags for JobChanges {
     /// 0 to 255, higher first; above 100 is for operators [default: 100]
     priority "N": u8,
     /// Run only on a queue that has all of these
-    #[arg(alias = "characteristic")]
+    #[arg(visible_alias = "characteristic")]
     characteristics "NAMES": Vec<String>,
     /// Stay in the queue after running: always, error or never
     retain "WHEN": Retain = "always",

@@ -76,7 +76,7 @@ pub struct Set {
     /// The job's number
     entry: u64,
     /// Move it to this queue
-    #[arg(short = 'P', long, alias = "to")]
+    #[arg(short = 'P', long, visible_alias = "to")]
     queue: Option<String>,
     /// Forget its checkpoint, so that it starts from the top
     #[arg(long)]

@@ -20,7 +20,7 @@ use crate::report::{notice, wrong_call};
 /// The way to ask for JSON.
 #[derive(clap::Args, Clone, Copy)]
 pub struct Json {
-    /// Answer in JSON
+    /// Write JSON
     #[arg(long)]
     json: bool,
 }

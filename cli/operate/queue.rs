@@ -36,7 +36,7 @@ pub enum Command {
         json: Json,
     },
     /// Make a queue, or change a stopped one
-    #[command(visible_alias = "init", alias = "add")]
+    #[command(visible_alias = "init")]
     Create {
         /// Its name
         queue: String,

@@ -16,7 +16,7 @@ fn a_module_is_stored_listed_extracted_and_deleted() {
     room.pipe("devctl insert new/shop cheque - --source", b"<ESC>M # 12\r\n<ESC>C<21>\r\n").ok();
 
     assert_eq!(
-        room.run("devctl list new/shop --json").ok().json(),
+        room.run("devctl list new/shop --json").ok().json()["modules"],
         json!([
             {"name": "CHEQUE", "bytes": 5, "records": 2},
             {"name": "LOGO", "bytes": 256, "records": 0},
@@ -48,7 +48,7 @@ fn show_explains_in_words_and_sends_no_control_to_the_screen() {
          <ESC>C<NAK>             # a form of 3.5 inches\n"
     );
     let as_dec = room.run("devctl show shop cheque --printer la75 --json").ok().json();
-    assert_eq!(as_dec[0]["parts"][0]["meaning"], "move the paper back by 0.17 inches");
+    assert_eq!(as_dec["modules"][0]["parts"][0]["meaning"], "move the paper back by 0.17 inches");
 
     room.write("shop/\x1b[2J.bin", (0..=255).collect::<Vec<u8>>());
     for command in ["show", "list"] {
@@ -82,7 +82,8 @@ fn a_mistake_names_its_cure_and_changes_nothing() {
 #[test]
 fn a_shown_profile_can_be_changed_and_used() {
     let room = Room::new();
-    assert_eq!(room.run("printer list --json").ok().json().as_array().unwrap().len(), 13);
+    let listed = room.run("printer list --json").ok().json();
+    assert_eq!(listed["printers"].as_array().unwrap().len(), 13);
     let narrow = room.run("printer show ASR33").ok().text().replace("width = 72", "width = 5");
     room.write("narrow.toml", narrow);
     assert_eq!(room.run("printer show narrow.toml --json").ok().json()["width"], 5);
@@ -112,7 +113,8 @@ fn real_vms_libraries_give_the_listed_records_directly_and_imported() {
                 Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect();
             assert_eq!(found, hash, "{library} {name}");
             let listed = room.run(&format!("devctl list {library} --json")).ok().json();
-            let entry = listed.as_array().unwrap().iter().find(|entry| entry["name"] == name);
+            let entry =
+                listed["modules"].as_array().unwrap().iter().find(|entry| entry["name"] == name);
             assert_eq!(entry.unwrap()["records"].to_string(), records);
         }
     }
