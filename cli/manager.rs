@@ -99,13 +99,11 @@ async fn serve(args: Args, home: Home) -> Result<()> {
         tokio::spawn(lpd.serve(manager.handle()));
     }
 
-    for kind in [SignalKind::terminate(), SignalKind::interrupt()] {
-        let (mut signal, handle) = (signal(kind)?, manager.handle());
-        tokio::spawn(async move {
-            signal.recv().await;
-            handle.call(&Caller::manager(), Request::StopManager).await
-        });
-    }
+    let (stopped, handle) = (crate::signals::stopped()?, manager.handle());
+    tokio::spawn(async move {
+        stopped.await;
+        handle.call(&Caller::manager(), Request::StopManager).await
+    });
     notice(format_args!("the queue manager is running in {}", home.path().display()));
     if args.background {
         writeln!(io::stdout(), "ready")?;

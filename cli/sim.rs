@@ -16,9 +16,9 @@ use fanfold_simulator::{
     parse_duration,
 };
 use serde_json::Value;
-use tokio::signal::unix::{SignalKind, signal};
 
-use crate::report::{notice, wrong_call};
+use crate::report::{notice, several, wrong_call};
+use crate::signals;
 
 /// The room left when XOFF is sent, unless the buffer is too small for that.
 const XOFF_ROOM: usize = 256;
@@ -209,8 +209,7 @@ async fn serve(args: Serve) -> anyhow::Result<()> {
     }
     let printer = args.fault.into_iter().fold(printer, Printer::with_fault);
 
-    let mut terminate = signal(SignalKind::terminate())?;
-    let mut interrupt = signal(SignalKind::interrupt())?;
+    let stopped = signals::stopped()?;
     let mut options = ServeOptions::default();
     (options.out, options.look, options.control) = (args.out, args.machine.look(), args.control);
     let server = Server::start(printer, &args.listen, &options)?;
@@ -220,8 +219,7 @@ async fn serve(args: Serve) -> anyhow::Result<()> {
     let panel = (*server).clone();
     let watcher = panel.clone();
     tokio::select! {
-        _ = terminate.recv() => {}
-        _ = interrupt.recv() => {}
+        () = stopped => {}
         // It stops by itself only on an error, which `stop` then gives.
         _ = tokio::task::spawn_blocking(move || watcher.wait_until(Duration::MAX, |_| false)) => {}
     }
@@ -270,8 +268,4 @@ fn tell_losses(counts: Counts, profile: &Profile) {
         let lost = several(counts.overrun, "byte");
         notice(format_args!("{lost} overran the buffer; the sender must stop at XOFF"));
     }
-}
-
-fn several(count: u64, thing: &str) -> String {
-    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
 }

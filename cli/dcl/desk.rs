@@ -63,11 +63,7 @@ impl Desk {
 
     /// This node's name: the one that the manager has, or would take.
     pub fn node(&mut self) -> String {
-        if let Ok(manager) = self.client.manager() {
-            return manager.node;
-        }
-        let host = nix::unistd::gethostname().unwrap_or_default();
-        host.to_string_lossy().split('.').next().unwrap_or_default().to_uppercase()
+        self.client.manager().map_or_else(|_| fanfold_queue::host_name(), |manager| manager.node)
     }
 
     pub fn take_warnings(&mut self) -> Vec<String> {

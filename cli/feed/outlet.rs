@@ -13,8 +13,8 @@ use fanfold_queue::feed::Spooled;
 use fanfold_queue::{Client, ErrorKind, Submission};
 use fanfold_symbiont::{Ending, FileOptions, Job, JobFile, Outcome, Printer};
 
-use crate::print::{Options, pages, print_unattended, set_up};
-use crate::report::{notice, wrong_call};
+use crate::print::{Options, print_unattended, set_up};
+use crate::report::{notice, several, wrong_call};
 
 /// The most characters of a job's name that go into a file's.
 const MAX_NAME: usize = 60;
@@ -134,7 +134,9 @@ impl fmt::Display for Outlet {
 fn fate(outcome: Outcome, place: impl FnOnce() -> Result<String>) -> Result<Fate> {
     let count = outcome.status.pages_confirmed;
     Ok(match outcome.ending {
-        Ending::Completed => Fate::Done(format!("printed {} on {}", pages(count), place()?)),
+        Ending::Completed => {
+            Fate::Done(format!("printed {} on {}", several(count, "page"), place()?))
+        }
         Ending::Failed(cause) => Fate::Refused(cause),
         Ending::Held(cause) => bail!(cause),
         _ => Fate::Stopped,

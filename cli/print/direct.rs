@@ -13,7 +13,6 @@ use fanfold_symbiont::{
     Activity, Checkpoint, Ending, Form, Job, JobFile, Order, Outcome, Position, Printer, Report,
     Stream, Task,
 };
-use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 use tokio::task::spawn_blocking;
 
@@ -22,7 +21,8 @@ use super::input::{self, Input};
 use super::options::{Options, settings, user};
 use super::progress::Progress;
 use super::saved::Saved;
-use crate::report::{notice, wrong_call};
+use crate::report::{notice, several, wrong_call};
+use crate::signals;
 
 /// How long an interrupted job may take to get the paper back to the top of form.
 const TIDY_TIME: Duration = Duration::from_millis(400);
@@ -189,12 +189,11 @@ async fn drive(
 
     let (orders, mut inbox) = unbounded_channel();
     let (troubles, mut trouble) = unbounded_channel();
-    let (mut interrupt, mut terminate) =
-        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let stopped = signals::stopped()?;
     let (stop, on_signal) =
         (orders.clone(), if saved.is_some() { Order::Stop } else { Order::Abort });
     tokio::spawn(async move {
-        tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
+        stopped.await;
         stop.send(on_signal)
     });
 
@@ -242,10 +241,6 @@ fn place(checkpoint: &Checkpoint, job: &Job) -> String {
     format!("page {} of {file}", checkpoint.next_page())
 }
 
-pub fn pages(count: u64) -> String {
-    format!("{count} page{}", if count == 1 { "" } else { "s" })
-}
-
 fn conclude(outcome: Outcome, uri: &Uri, saved: Option<Saved>) -> anyhow::Result<()> {
     let (confirmed, assumed) = (outcome.status.pages_confirmed, outcome.status.pages_assumed);
     if outcome.checkpoint.is_none() {
@@ -267,7 +262,7 @@ fn conclude(outcome: Outcome, uri: &Uri, saved: Option<Saved>) -> anyhow::Result
                     confirmed - assumed
                 ),
             };
-            notice(format_args!("printed {} on {uri}{proof}", pages(confirmed)));
+            notice(format_args!("printed {} on {uri}{proof}", several(confirmed, "page")));
             return Ok(());
         }
         Ending::Failed(cause) if confirmed == 0 => bail!(cause),
@@ -276,13 +271,13 @@ fn conclude(outcome: Outcome, uri: &Uri, saved: Option<Saved>) -> anyhow::Result
                 .zip(outcome.checkpoint)
                 .map(|(saved, checkpoint)| saved.store(checkpoint))
                 .transpose()?;
-            bail!("{cause} ({} printed)", pages(confirmed));
+            bail!("{cause} ({} printed)", several(confirmed, "page"));
         }
         Ending::Held(cause) => cause,
         _ => "interrupted".into(),
     };
     let Some(checkpoint) = outcome.checkpoint else { bail!(cause) };
-    let (so_far, page) = (pages(checkpoint.pages_confirmed()), checkpoint.next_page());
+    let (so_far, page) = (several(checkpoint.pages_confirmed(), "page"), checkpoint.next_page());
     let Some(saved) = saved else {
         bail!(
             "{cause}; {so_far} confirmed: --pages {page}- prints the rest of that file, and --checkpoint makes a job resume"

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use fanfold_drivers::Uri;
 
-pub use direct::{pages, print_now, print_unattended, set_up};
+pub use direct::{print_now, print_unattended, set_up};
 pub use options::Options;
 
 use crate::operate::submit::Queued;

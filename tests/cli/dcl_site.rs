@@ -4,7 +4,6 @@ use std::collections::HashMap;
 use std::fs;
 use std::ops::Deref;
 
-use fanfold_queue::QueueState;
 use fanfold_simulator::Server;
 
 use crate::queue_site::{self, raise};
@@ -99,11 +98,7 @@ impl Site {
         let entry = self.enter(&format!("PRINT/QUEUE={queue} {files}"));
         printer.wait_until(PATIENCE, |status| !status.faults.is_empty()).unwrap();
         self.must(&format!("STOP/QUEUE {queue}"));
-        printer.command("clear");
-        let at_rest = self.wait_for_queue(queue, |now| {
-            now.state == QueueState::Paused && now.jobs[0].pages_confirmed == now.jobs[0].pages_sent
-        });
-        let next = at_rest.jobs[0].next_page as usize;
+        let next = self.rest(queue, printer);
         assert!((5..LONG - 4).contains(&next), "paused at page {next}");
         (entry, next)
     }

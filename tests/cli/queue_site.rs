@@ -70,7 +70,13 @@ impl Site {
     #[track_caller]
     pub fn print(&self, text: impl AsRef<[u8]>, options: &str) -> u64 {
         self.write("job.txt", text);
-        self.run(&format!("print job.txt --json {options}")).ok().json()["entry"].as_u64().unwrap()
+        self.submit(&format!("print job.txt {options}"))
+    }
+
+    /// Runs `print` or `submit`, and gives the entry.
+    #[track_caller]
+    pub fn submit(&self, line: &str) -> u64 {
+        self.run(&format!("{line} --json")).ok().json()["entry"].as_u64().unwrap()
     }
 
     pub fn queue(&self, name: &str) -> QueueInfo {
@@ -147,6 +153,12 @@ impl Site {
     #[track_caller]
     pub fn pause(&self, queue: &str, printer: &Server) -> usize {
         self.all(&format!("queue pause {queue}"));
+        self.rest(queue, printer)
+    }
+
+    /// Clears the fault that keeps a pausing queue from coming to rest, and gives the next page.
+    #[track_caller]
+    pub fn rest(&self, queue: &str, printer: &Server) -> usize {
         printer.command("clear");
         let at_rest = |queue: &QueueInfo| {
             queue.state == QueueState::Paused

@@ -21,11 +21,6 @@ use crate::support::{Ran, Room, wait_until};
 const FANFOLD: &str = env!("CARGO_BIN_EXE_fanfold");
 
 impl Site {
-    /// Runs `print` or `submit`, and gives the entry.
-    fn submit(&self, line: &str) -> u64 {
-        self.run(&format!("{line} --json")).ok().json()["entry"].as_u64().unwrap()
-    }
-
     /// The job, once it has ended well.
     #[track_caller]
     fn completed(&self, entry: u64) -> JobInfo {
