@@ -9,8 +9,8 @@
 //! - After that, one query is out at a time. The next page's text follows it at once, so the
 //!   printer does not idle, but that page's own query waits for the answer. So at most two pages
 //!   are ever unconfirmed.
-//! - Only an answer that comes alone confirms a page. If an earlier run's burst was taken for this
-//!   one's, this one's answers are still to come, but they come together.
+//! - The first page is confirmed only by an answer that comes alone. If an earlier run's burst was
+//!   taken for this one's, this one's answers are still to come, but they come together.
 //!
 //! PJL's reports are numbered and name their job, so there only the limit of two pages is needed.
 
@@ -101,6 +101,8 @@ pub(super) struct Proof {
     pub insisting: bool,
     /// After a break, nothing follows the opening burst until it is answered.
     recovering: bool,
+    /// A page has been confirmed, so no burst is still to be answered.
+    in_step: bool,
     job_started: bool,
     /// The longest time between two answers of one burst, and the longest wait for a page's.
     gap: Time,
@@ -130,6 +132,7 @@ impl Proof {
             doubting: trust == Trust::Silent,
             insisting: false,
             recovering: false,
+            in_step: false,
             job_started: false,
             gap: Time::ZERO,
             longest_wait: None,
@@ -245,7 +248,9 @@ impl Proof {
         }
         question.heard = question.heard.saturating_add(answers);
         let since_last = question.last_answer.replace(now).map(|last| now.saturating_sub(last));
-        if question.asked == 1 {
+        if question.asked == 1 && question.heard == 1 && self.in_step {
+            return Some(Verdict::Through(self.answered(now)));
+        } else if question.asked == 1 {
             question.quiet_at = Some(now + ALONE + self.gap * 2 + self.reply_time);
         } else if question.heard >= question.asked.min(question.first + 1) {
             // A printer that was slow to answer may be as slow between answers.
@@ -259,8 +264,9 @@ impl Proof {
 
     /// Closes the question, and says where it ended.
     fn answered(&mut self, now: Time) -> u64 {
-        let page_since =
-            self.question.filter(|question| question.first < BURST).and_then(|it| it.since);
+        let page = self.question.filter(|question| question.first < BURST);
+        self.in_step |= page.is_some();
+        let page_since = page.and_then(|question| question.since);
         self.longest_wait =
             self.longest_wait.max(page_since.map(|since| now.saturating_sub(since)));
         self.trust = Trust::Answers;
