@@ -28,7 +28,7 @@ pub(crate) use spool::{Contents, Loan, Spool};
 use crate::{Error, ErrorKind};
 
 /// Migration `n` takes a database from version `n - 1` to `n`. A released one never changes.
-const MIGRATIONS: &[&str] = &[include_str!("001.sql")];
+const MIGRATIONS: &[&str] = &[include_str!("001.sql"), include_str!("002.sql")];
 const FOLDER: &str = "state";
 const DATABASE: &str = "queues.db";
 
