@@ -37,6 +37,17 @@ fn the_generic_printer_is_sent_only_what_it_knows() {
 }
 
 #[test]
+fn a_printing_terminal_gets_capitals_fill_after_each_motion_and_line_feeds_for_a_form_feed() {
+    let room = Room::new();
+    room.write(
+        "tty.toml",
+        "upper-case-only = true\nform-feed = false\nfill = { cr = 2, lf = 1 }\n",
+    );
+    let sent = room.capture("a\r_\nb", "--printer tty.toml --length 3").ok();
+    assert_eq!(sent.text(), "A\r\0\0_\r\n\0\0\0B\r\n\0\0\0\r\n\0\0\0");
+}
+
+#[test]
 fn passall_changes_no_byte() {
     let bytes: Vec<u8> = (0..=255).chain(*b"\r\n\n\x1b[c\x1b]VMS;1;X\x1b\\").collect();
     for printer in ["generic", "la120", "epson-fx", "pcl"] {

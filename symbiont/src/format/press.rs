@@ -165,3 +165,22 @@ impl Module {
         self
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_delay_becomes_as_much_fill_as_the_line_takes_that_long_to_send() {
+        let profile =
+            Profile::from_toml("delay = { cr = 160, ff = 2000 }\nfill = { lf = 1 }").unwrap();
+        let nuls = |bytes: &[u8]| bytes.iter().filter(|&&byte| byte == 0).count();
+        let fill = |character_time| {
+            let motions = Motions::new(&profile, Charset::ASCII, character_time);
+            [motions.carriage_return, motions.new_line, motions.form_feed.unwrap()]
+                .map(|it| nuls(&it))
+        };
+        assert_eq!(fill(Some(Duration::from_millis(100))), [2, 3, 22]);
+        assert_eq!(fill(None), [0, 1, 0]);
+    }
+}
