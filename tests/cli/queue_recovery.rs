@@ -265,9 +265,15 @@ fn random_jobs_orders_faults_and_kills_lose_no_job_and_no_page() {
 
 /// The states in `tests/states` were left by `kill -9` of earlier versions. They are never remade.
 #[test]
-fn the_state_of_version_1_opens_and_resumes() {
+fn the_state_of_every_version_opens_and_resumes() {
+    let states = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/states");
+    for version in ["1", "2"] {
+        assert_resumes(&states.join(version));
+    }
+}
+
+fn assert_resumes(state: &Path) {
     let room = Room::new();
-    let state = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/states/1");
     fs::create_dir(room.path("home")).unwrap();
     assert!(
         Command::new("cp")

@@ -5,15 +5,15 @@
 use fanfold_devctl::Style;
 
 use super::Formatter;
+use super::motion::Motion;
 use super::plain::{run_length, trim_end};
 use super::text::TAB;
 
 impl Formatter {
-    /// Prints lines from `self.at`, which is just after a line end in text that keeps ASCII.
-    pub(super) fn ordinary_lines(&mut self, text: &[u8], out: &mut Vec<u8>) {
+    /// How many rows the paper may move down here. The last row ends the page, and is left out.
+    fn ordinary_rows(&self) -> u32 {
         let (state, body) = (&self.state, self.body);
         let ordinary = self.open
-            && state.lines_owed > 0
             && body.spacing > 0
             && body.edge == u64::MAX
             && state.style == Style::default()
@@ -21,32 +21,68 @@ impl Formatter {
             && !self.layout.options.space
             && self.layout.press.profile.vfu.is_none()
             && self.carriage.motions.new_line == b"\r\n";
-        if !ordinary {
-            return;
+        if ordinary {
+            (body.bottom.saturating_sub(state.y) / body.spacing).saturating_sub(1)
+        } else {
+            0
         }
-        // The last row ends the page, which is not done here.
-        let rows = (body.bottom.saturating_sub(state.y) / body.spacing).saturating_sub(1);
-        let (mut rest, mut owed, mut lines) = (&text[self.at..], state.lines_owed, 0);
+    }
+
+    /// Prints lines from `self.at`, which is just after a line end in text that keeps ASCII.
+    pub(super) fn ordinary_lines(&mut self, text: &[u8], out: &mut Vec<u8>) {
+        let rows = if self.state.lines_owed > 0 { self.ordinary_rows() } else { 0 };
+        let (mut rest, mut owed, mut lines) = (&text[self.at..], self.state.lines_owed, 0);
         while lines < rows {
-            let start = out.len();
-            (0..owed).for_each(|_| out.extend_from_slice(b"\r\n"));
-            if body.left > 0 {
-                out.resize(out.len() + body.left, b' ');
-            }
-            let row = out.len();
-            let Some(next) = self.copy_line(rest, out) else {
-                out.truncate(start);
-                break;
-            };
-            let ink = trim_end(&out[row..], b' ').len();
-            out.truncate(if ink == 0 { start } else { row + ink });
+            let Some((next, ink)) = self.row(rest, owed, out) else { break };
             owed = if ink == 0 { owed + 1 } else { 1 };
             (rest, lines) = (next, lines + 1);
         }
-        self.at = text.len() - rest.len();
+        self.count_rows(text.len() - rest.len(), lines, owed);
+    }
+
+    /// The same for single-spaced ASA records, which move the paper first. The row of the last is
+    /// left open, since the next may overprint it.
+    pub(super) fn ordinary_records(&mut self, text: &[u8], out: &mut Vec<u8>) {
+        let nothing_waits = self.state.after.motion == Motion::Lines(0)
+            && self.carriage.is_plain()
+            && self.state.spill.is_unused()
+            && !self.state.modes.clone().end_line();
+        let rows = if nothing_waits { self.ordinary_rows() } else { 0 };
+        let (mut rest, mut owed, mut lines) = (&text[self.at..], self.state.lines_owed, 0);
+        while let ([b' ', line @ ..], true) = (rest, lines < rows) {
+            let Some((next, ink)) = self.row(line, owed + 1, out) else { break };
+            (owed, self.carriage.head) =
+                if ink == 0 { (owed + 1, 0) } else { (0, self.body.left + ink) };
+            (rest, lines) = (next, lines + 1);
+        }
+        if lines > 0 {
+            self.carriage.adrift = false;
+            self.state.widen(&self.body);
+            self.count_rows(text.len() - rest.len(), lines, owed);
+        }
+    }
+
+    fn count_rows(&mut self, at: usize, lines: u32, owed: i32) {
+        self.at = at;
         self.state.lines_owed = owed;
         self.state.line += u64::from(lines);
-        self.state.y += lines * body.spacing;
+        self.state.y += lines * self.body.spacing;
+    }
+
+    /// Prints one line after `owed` line feeds, or nothing if it is blank. Gives what follows it,
+    /// and the columns that it takes.
+    #[inline(always)]
+    fn row<'a>(&self, line: &'a [u8], owed: i32, out: &mut Vec<u8>) -> Option<(&'a [u8], usize)> {
+        let start = out.len();
+        (0..owed).for_each(|_| out.extend_from_slice(b"\r\n"));
+        if self.body.left > 0 {
+            out.resize(out.len() + self.body.left, b' ');
+        }
+        let row = out.len();
+        let next = self.copy_line(line, out);
+        let ink = next.map_or(0, |_| trim_end(&out[row..], b' ').len());
+        out.truncate(if ink == 0 { start } else { row + ink });
+        Some((next?, ink))
     }
 
     /// Appends one line, if it fits and holds only tabs and known characters. Gives what follows.

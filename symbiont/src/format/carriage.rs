@@ -148,12 +148,17 @@ impl Carriage {
         self.used = 0;
     }
 
+    /// Whether nothing is left to send when the row ends.
+    #[inline]
+    pub fn is_plain(&self) -> bool {
+        self.used == 0 && self.edge.is_none() && self.struck == Style::default()
+    }
+
     /// Finishes the row; the caller's next motion returns the carriage. True if the printer has
     /// gone on to the next row by itself.
     #[inline]
     pub fn end_row(&mut self, press: &Press, out: &mut Vec<u8>) -> bool {
-        let plain = self.used == 0 && self.edge.is_none() && self.struck == Style::default();
-        let wrapped = !plain && self.finish_row(press, out);
+        let wrapped = !self.is_plain() && self.finish_row(press, out);
         self.head = 0;
         self.adrift = false;
         wrapped

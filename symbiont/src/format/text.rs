@@ -39,7 +39,9 @@ impl Formatter {
                 [b'\n', ..] | [b'\r', b'\n', ..] if direct => {
                     let ended =
                         self.line_end(rest, 1 + usize::from(rest[0] == b'\r'), complete, out)?;
-                    if !ended {
+                    if ended {
+                        self.ordinary_records(text, out);
+                    } else {
                         self.ordinary_lines(text, out);
                     }
                     ended
