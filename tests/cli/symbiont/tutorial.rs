@@ -10,6 +10,7 @@ use crate::support::{Ran, Room};
 #[ignore = "builds a crate, and needs the package registry"]
 fn the_tutorial_works_as_written() {
     let text = include_str!("../../../docs/symbionts.md");
+    let (_, text) = text.split_once("## Hooks").unwrap();
     let (tutorial, _) = text.split_once("## Checking a symbiont").unwrap();
     // The manager must not outlive a step that fails.
     let mut steps = String::from("trap 'fanfold manager --stop 2> /dev/null || true' EXIT\n");
