@@ -30,6 +30,7 @@ mod languages_sides;
 mod limits;
 mod listings;
 mod lpd;
+mod manual;
 mod nodes;
 mod package;
 #[cfg(feature = "console")]
