@@ -66,7 +66,7 @@ impl Measure {
         if self.json {
             let mut facts = serde_json::to_value(found)?;
             facts["uri"] = measured.to_string().into();
-            facts["stored"] = name.into();
+            facts["device"] = name.into();
             return Ok(writeln!(out, "{facts}")?);
         }
         explain(found, &mut out)?;

@@ -15,18 +15,23 @@ const QUIET: Duration = Duration::from_secs(5);
 const MAX_FILL: u64 = 64 << 20;
 const MAX_TIME: Duration = Duration::from_secs(10 * 60);
 
-/// The bytes that can sit between this host and the paper.
+/// The bytes that can sit between this host and the paper. Its JSON is public.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 pub struct Measurement {
     /// What the way took before it pushed back.
+    #[serde(rename = "taken_bytes")]
     pub taken: u64,
     /// As much again, since a server's memory holds more or less as the bytes come in large or small pieces.
+    #[serde(rename = "margin_bytes")]
     pub margin: u64,
     /// The printer's memory, which it need not fill while it is offline.
+    #[serde(rename = "printer_bytes")]
     pub printer: u64,
     /// What a local port or adapter can hold.
+    #[serde(rename = "port_bytes")]
     pub port: u64,
     /// The largest TCP window that the server can come to offer, if its window can grow.
+    #[serde(rename = "window_bytes")]
     pub window: u64,
     /// The sum.
     pub buffer: u64,

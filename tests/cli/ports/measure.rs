@@ -38,7 +38,7 @@ fn a_named_device_keeps_a_figure_that_covers_the_printer_and_a_window_that_grows
     let limits = std::fs::read_to_string("/proc/sys/net/ipv4/tcp_rmem").unwrap();
     let largest: u64 = limits.split_whitespace().last().unwrap().parse().unwrap();
     assert!(
-        number("taken") > 0 && number("printer") == memory && facts["stored"] == "LP",
+        number("taken_bytes") > 0 && number("printer_bytes") == memory && facts["device"] == "LP",
         "{facts}"
     );
     assert!(number("buffer") >= largest + memory, "{facts}");
@@ -77,7 +77,7 @@ fn measuring_a_serial_printer_uses_no_paper() {
     let server =
         on_pty(&room, printer("la120").with_flow_control(256, 512).with_fault(Fault::Offline));
     let facts = room.run("device measure serial:line --printer la120 --json").ok().json();
-    assert!(facts["port"].as_u64() > Some(0) && facts["stored"].is_null(), "{facts}");
+    assert!(facts["port_bytes"].as_u64() > Some(0) && facts["device"].is_null(), "{facts}");
     server.clear(Fault::Offline);
     room.pipe("print - --passall --device serial:line?speed=0", b"next\r\n\x0c").ok();
     wait_until("the next job", || server.paper().find("next").is_some());
