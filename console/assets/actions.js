@@ -149,7 +149,7 @@ async function forOne({ entry, state }, action, body) {
     throw new Error(`Job ${entry} has already run. Open it to print it again.`);
   }
   if (["printing", "executing"].includes(state) && ["hold", "move"].includes(action)) {
-    const how = action === "hold" ? { hold: true } : { to: body.queue };
+    const how = action === "hold" ? { hold: true } : { queue: body.queue };
     return post(api(`/jobs/${entry}/requeue`), JSON.stringify(how));
   }
   return post(api(`/jobs/${entry}/${action}`), JSON.stringify({ ...body, state }));

@@ -148,7 +148,7 @@ function listen() {
     if (fetching) changedMeanwhile = true;
     else refreshWithin(0);
   });
-  events.addEventListener("signed-out", () => location.reload());
+  events.addEventListener("signed_out", () => location.reload());
   // The next fetch tells whether the manager has gone, and listens again if it has not.
   events.addEventListener("error", () => {
     hangUp();

@@ -15,8 +15,8 @@ const REFUSALS: [(u16, &str); 8] = [
     (404, "There is no such thing"),
     (409, "Things are not as this needs them, or as they were seen"),
     (422, "A value is past a limit, the values do not go together, or a file is not text"),
-    (500, "The store has failed, or a cluster's database cannot be reached"),
-    (503, "The manager is stopping"),
+    (500, "The store has failed"),
+    (503, "A cluster's database cannot be reached, or the manager is stopping"),
 ];
 
 /// An argument or a result of a handler, which knows what it adds to the description.

@@ -54,9 +54,9 @@ impl IntoResponse for Events {
 
 impl Part for Events {
     fn describe(operation: &mut Operation) {
-        let description = "`queue` and `job` hold one that has changed, and `queue-deleted` a name. \
+        let description = "`queue` and `job` hold one that has changed, and `queue_deleted` a name. \
             `change` comes at once, and after each set of those. `alive` breaks a silence. \
-            `signed-out` is the last.";
+            `signed_out` is the last.";
         operation.answer(StatusCode::OK, "text/event-stream", json!({"description": description}));
     }
 }
@@ -78,7 +78,7 @@ pub async fn follow_events(
                 Ok(events) => events.into(),
                 Err(refusal) if refusal.status == StatusCode::UNAUTHORIZED => {
                     follower = None;
-                    [event("signed-out", &refusal)].into()
+                    [event("signed_out", &refusal)].into()
                 }
                 Err(_) => return None,
             };
@@ -174,7 +174,7 @@ impl Known {
             self.queues.insert(queue.name, hash);
         }
         let deleted = old_queues.keys().filter(|name| !self.queues.contains_key(*name));
-        events.extend(deleted.map(|name| event("queue-deleted", &json!({"name": name}))));
+        events.extend(deleted.map(|name| event("queue_deleted", &json!({"name": name}))));
         Ok(events)
     }
 

@@ -222,7 +222,7 @@ pub async fn move_job(
 #[serde(deny_unknown_fields)]
 pub struct Requeue {
     /// The queue that it goes to, if it is another.
-    to: Option<String>,
+    queue: Option<String>,
     /// It waits to be released.
     #[serde(default)]
     hold: bool,
@@ -235,7 +235,7 @@ pub async fn requeue_job(
 ) -> Answer<Done> {
     let mut requeue = fanfold_queue::Requeue::default();
     requeue.entries.push(at.entry);
-    requeue.to = how.to;
+    requeue.to = how.queue;
     requeue.hold = how.hold;
     order(&visitor, Request::Requeue(requeue)).await
 }

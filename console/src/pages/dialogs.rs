@@ -52,11 +52,11 @@ pub fn queue_list(names: &[String]) -> Markup {
     html! { datalist #queue-names { @for name in names { option value=(name) {} } } }
 }
 
-pub fn queue_field(label: &str, name: &str, value: &str) -> Markup {
+pub fn queue_field(label: &str, value: &str) -> Markup {
     html! {
         label.field {
             (label)
-            input name=(name) list="queue-names" value=(value) required autocomplete="off" autocapitalize="characters";
+            input name="queue" list="queue-names" value=(value) required autocomplete="off" autocapitalize="characters";
         }
     }
 }

@@ -82,9 +82,9 @@ fn orders(visitor: &Visitor, job: &JobInfo, reader: Option<&Reader>) -> Markup {
     let release = if job.state == JobState::Retained { "Print it again" } else { "Release" };
     // A job that is running finishes its page, and waits again with its checkpoint.
     let requeue = || Action::new(visitor, format!("/jobs/{}/requeue", job.entry));
-    let (hold, move_it, target) = match is_running(job) {
-        true => (requeue().with("hold", true), requeue(), "to"),
-        false => (action("hold"), action("move"), "queue"),
+    let (hold, move_it) = match is_running(job) {
+        true => (requeue().with("hold", true), requeue()),
+        false => (action("hold"), action("move")),
     };
     let priority = Dialog {
         id: "priority",
@@ -95,7 +95,7 @@ fn orders(visitor: &Visitor, job: &JobInfo, reader: Option<&Reader>) -> Markup {
     let moving = Dialog {
         id: "move",
         title: &format!("Move {}", label(job)),
-        content: dialogs::queue_field("To the queue", target, ""),
+        content: dialogs::queue_field("To the queue", ""),
         buttons: move_it.button(Look::Primary, "Move", &done("moved")),
     };
     html! {
@@ -124,7 +124,7 @@ fn reprint(visitor: &Visitor, job: &JobInfo, reader: &Reader) -> Markup {
                 "Pages, as 7 or 7-12"
                 input name="pages" value=(reader.page) required pattern=r"\d+|\d*-\d*" autocomplete="off";
             }
-            (dialogs::queue_field("On the queue", "queue", &job.queue))
+            (dialogs::queue_field("On the queue", &job.queue))
             p.soft { "They become a job of their own, and this one is left as it is." }
         },
         buttons: action.then(Address::new(visitor, "/jobs/{entry}")).button(

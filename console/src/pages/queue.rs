@@ -198,7 +198,7 @@ fn selection_dialogs(visitor: &Visitor) -> Markup {
         Dialog { id: verb, title, content, buttons }.draw(visitor)
     };
     let priority = dialogs::priority_field(JobSettings::USUAL_PRIORITY);
-    let target = dialogs::queue_field("To the queue", "queue", "");
+    let target = dialogs::queue_field("To the queue", "");
     let warning = html! { p { "No more of them is printed, and their files are gone for good." } };
     html! {
         (dialog("priority", "Set the priority of these jobs", priority, Look::Primary, "Set", "The priority is set."))

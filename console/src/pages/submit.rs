@@ -34,7 +34,7 @@ pub async fn page(visitor: Visitor, asked: Asked<Wanted>) -> Drawn {
         form.card.padded {
             label.field { "Text file" input type="file" required; }
             div.pair {
-                (dialogs::queue_field("Queue", "queue", &queue))
+                (dialogs::queue_field("Queue", &queue))
                 label.field {
                     "Form"
                     select name="form" { option value="" { "The queue's usual" } (dialogs::form_options(&forms, None)) }

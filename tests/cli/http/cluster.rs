@@ -51,7 +51,7 @@ fn tokens_links_and_late_clicks_are_the_same_on_every_node() {
 
     a.all("token revoke script");
     through_b("GET", "/me").send().is(401);
-    events.until(|name, _| name == "signed-out");
+    events.until(|name, _| name == "signed_out");
 }
 
 #[test]

@@ -42,7 +42,7 @@ fn each_reader_hears_of_what_they_may_see_and_asked_for() {
     all.until(|name, queue| name == "queue" && queue["state"] == "paused");
     web.all("queue delete OTHER");
     let deleted =
-        |name: &str, data: &Value| name == "queue-deleted" && *data == json!({"name": "OTHER"});
+        |name: &str, data: &Value| name == "queue_deleted" && *data == json!({"name": "OTHER"});
     assert!(theirs.until(deleted).iter().all(|(name, _)| name != "job"));
     assert!(other.until(deleted).iter().all(|(name, _)| name != "job" && name != "queue"));
 }
@@ -53,7 +53,7 @@ fn a_reader_of_one_queue_hears_that_it_is_deleted_and_made_again() {
     web.all("queue create Q");
     let mut stream = follow(&web, "?queue=Q", &web.token);
     web.all("queue delete Q");
-    stream.until(|name, _| name == "queue-deleted");
+    stream.until(|name, _| name == "queue_deleted");
     web.all("queue create Q");
     stream.until(|name, _| name == "queue");
     web.api("GET", "/events?queue=MISSPELT").send().is(404);
@@ -66,7 +66,7 @@ fn revoking_a_token_ends_its_streams() {
     let streams = ["", "?brief=true"].map(|query| follow(&web, query, &token));
     web.all("token revoke wall\nqueue create LATER --device file:later");
     for mut stream in streams {
-        let events = stream.until(|name, _| name == "signed-out");
+        let events = stream.until(|name, _| name == "signed_out");
         assert!(events.iter().all(|(name, _)| name != "queue"), "{events:?}");
         assert!(stream.event().is_none());
     }
