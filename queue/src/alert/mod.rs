@@ -91,7 +91,8 @@ pub(crate) struct JobNews {
     pub notify: bool,
     pub result: Option<JobResult>,
     pub reason: Option<String>,
-    pub pages: u64,
+    /// As in the job's own JSON, whose `pages` is its size.
+    pub pages_confirmed: u64,
 }
 
 impl Happening {
@@ -162,7 +163,25 @@ impl JobNews {
 
 #[cfg(test)]
 mod tests {
+    use serde_json::{Value, json};
+
     use super::*;
+
+    /// `.ci/released.py` holds the other events to their listings.
+    #[test]
+    fn the_rare_events_have_their_released_fields() {
+        let disk = Happening::LowDisk { path: "/home".into(), free_bytes: 7 };
+        let moved = Happening::Failover { queue: "Q".into(), from: "A".into(), to: "B".into() };
+        for (happening, fields) in [
+            (disk, json!({"event": "low_disk", "path": "/home", "free_bytes": 7})),
+            (moved, json!({"event": "failover", "queue": "Q", "from": "A", "to": "B"})),
+        ] {
+            let alert: Value = happening.line("1-A", Timestamp::UNIX_EPOCH, "A").parse().unwrap();
+            for (name, value) in fields.as_object().unwrap() {
+                assert_eq!(&alert[name], value, "{name} in {alert}");
+            }
+        }
+    }
 
     #[test]
     fn a_users_text_stays_text() {
@@ -175,7 +194,7 @@ mod tests {
             notify: true,
             result: Some(JobResult::Failed),
             reason: Some("\u{85}".into()),
-            pages: 0,
+            pages_confirmed: 0,
         };
         let line = Happening::JobFailed(job).line("A-1", Timestamp::UNIX_EPOCH, "A");
         let alert: serde_json::Map<_, _> = serde_json::from_str(&line).unwrap();

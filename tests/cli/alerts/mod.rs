@@ -171,7 +171,7 @@ fn a_user_who_asks_is_told_however_the_job_ends() {
     site.all("queue delete Q");
     let alerts = all_told(&site, &["job_ended"; 2]);
     let user = site.job(1).user;
-    assert_holds(&alerts[0], json!({ "result": "completed", "pages": 3, "user": user }));
+    assert_holds(&alerts[0], json!({ "result": "completed", "pages_confirmed": 3, "user": user }));
     assert_holds(&alerts[1], json!({ "result": "deleted", "entry": 2, "notify": true }));
 }
 

@@ -21,7 +21,11 @@ impl JobRecord {
             notify: self.settings.notify,
             result: self.result,
             reason: self.reason.clone(),
-            pages: self.progress.status.pages_confirmed.saturating_add(self.portion.pages),
+            pages_confirmed: self
+                .progress
+                .status
+                .pages_confirmed
+                .saturating_add(self.portion.pages),
         }
     }
 }
