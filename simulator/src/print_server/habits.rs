@@ -31,6 +31,7 @@ pub enum Closing {
 
 /// How a print server drops a host.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Hangup {
     /// With a close that looks like the end of a job.
     Clean,

@@ -20,6 +20,7 @@ const LINUX_WINDOW: (usize, usize) = (64 << 10, 6 << 20);
 
 /// How the host's latest connection to a [`PrintServer`] stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Connection {
     /// The server has not ended it.
     Open,
