@@ -1,7 +1,7 @@
 //! The console's server, its sign-in and its API.
 
 mod access;
-mod client;
+pub mod client;
 #[cfg(feature = "cluster")]
 mod cluster;
 mod events;
@@ -76,7 +76,7 @@ impl Web {
     }
 }
 
-fn address(site: &Site) -> String {
+pub fn address(site: &Site) -> String {
     let said = site.manager.stderr();
     said.split("HTTP is listening on ").nth(1).unwrap().lines().next().unwrap().into()
 }

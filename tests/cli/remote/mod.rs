@@ -4,6 +4,7 @@ mod far_end;
 mod peers;
 mod queues;
 mod relay;
+mod released;
 mod speak_ipp;
 mod speak_lpd;
 

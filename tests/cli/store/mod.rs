@@ -3,6 +3,8 @@
 mod backup;
 mod damage;
 mod keeping;
+#[cfg(feature = "console")]
+mod released;
 mod sweep;
 
 use std::fs;
