@@ -11,11 +11,10 @@ use fanfold_gateways::limits::{
     MAX_LPD_CONNECTIONS, MAX_LPD_CONTROL, MAX_LPD_HOST_CONNECTIONS, MAX_LPD_LINE,
 };
 use fanfold_queue::{JobFilter, JobState};
-use socket2::{Domain, Socket, Type};
 
 use crate::feed::{files, listening_address};
 use crate::queue_site::Site;
-use crate::support::{PATIENCE, Ran, Room, report, wait_until};
+use crate::support::{PATIENCE, Ran, Room, connect_from, report, wait_until};
 
 /// A site with the queue `LP`, and its LPD server's address.
 pub fn lpd_site(options: &str) -> (Site, SocketAddr) {
@@ -30,11 +29,7 @@ struct Client(TcpStream);
 impl Client {
     /// A client on the host `127.0.0.N`.
     fn on(host: u8, server: SocketAddr) -> Self {
-        let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
-        socket.bind(&SocketAddr::from(([127, 0, 0, host], 0)).into()).unwrap();
-        socket.connect(&server.into()).unwrap();
-        socket.set_read_timeout(Some(PATIENCE)).unwrap();
-        Self(socket.into())
+        Self(connect_from(host, server))
     }
 
     #[track_caller]

@@ -12,11 +12,10 @@ use fanfold_drivers::ipp::{
     Attribute, Group, GroupTag, JobState, MAX_RESPONSE, Message, Operation, Status, Value,
 };
 use nix::sys::signal::Signal;
-use socket2::{Domain, Socket, Type};
 
 use crate::feed::listening_address;
 use crate::queue_site::Site;
-use crate::support::{PATIENCE, Room};
+use crate::support::{Room, connect_from};
 
 /// A site with the queue `LP`, and its IPP server's address.
 pub fn ipp_site(options: &str) -> (Site, SocketAddr) {
@@ -106,11 +105,7 @@ struct Client(BufReader<TcpStream>);
 impl Client {
     /// A client on the host `127.0.0.N`.
     fn on(host: u8, server: SocketAddr) -> Self {
-        let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
-        socket.bind(&SocketAddr::from(([127, 0, 0, host], 0)).into()).unwrap();
-        socket.connect(&server.into()).unwrap();
-        socket.set_read_timeout(Some(PATIENCE)).unwrap();
-        Self(BufReader::new(socket.into()))
+        Self(BufReader::new(connect_from(host, server)))
     }
 
     fn new(server: SocketAddr) -> Self {
