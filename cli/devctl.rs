@@ -9,6 +9,7 @@ use clap::Subcommand;
 use fanfold_devctl::{
     Language, Library, MAX_MODULE, Profile, explain, likely_printer, printable, to_source,
 };
+use fanfold_operator::columns;
 use fanfold_queue::{Client, LibraryChange};
 use serde_json::json;
 
@@ -194,10 +195,11 @@ fn list(library: &Library, as_json: bool, out: &mut impl Write) -> anyhow::Resul
         });
         return Ok(writeln!(out, "{}", json!({"modules": entries.collect::<Vec<_>>()}))?);
     }
-    let width = modules.iter().map(|module| module.0.len()).fold("Module".len(), usize::max);
+    let width =
+        modules.iter().map(|module| columns::width(&module.0)).fold("Module".len(), usize::max);
     writeln!(out, "{:width$}  {:>8}", "Module", "Bytes")?;
     for (name, module) in &modules {
-        writeln!(out, "{:width$}  {:8}", printable(name), module.bytes().len())?;
+        writeln!(out, "{}  {:8}", columns::pad(name, width), module.bytes().len())?;
     }
     Ok(())
 }
@@ -236,7 +238,7 @@ fn show(
         let gap = if index == 0 { "" } else { "\n" };
         writeln!(out, "{gap}# {}, read as {}", printable(name), printer.language)?;
         for (part, source) in parts {
-            writeln!(out, "{source:23} # {}", printable(&part.meaning))?;
+            writeln!(out, "{} # {}", columns::pad(&source, 23), printable(&part.meaning))?;
         }
     }
     if as_json {

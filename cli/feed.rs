@@ -29,6 +29,7 @@ pub struct Args {
 
     /// Print with no queue. sim:FOLDER/ makes a PDF of each job, and sim:FOLDER/NAME.txt text
     #[arg(short, long, value_name = "URI", conflicts_with_all = Queued::names())]
+    #[arg(value_parser = crate::hints::device)]
     device: Option<Uri>,
 
     /// A line that matches this regular expression is a job's last. Its first group names the job

@@ -8,6 +8,7 @@ mod demo;
 mod devctl;
 mod device;
 mod feed;
+mod hints;
 #[cfg(feature = "console")]
 mod http;
 mod jes3;
@@ -100,37 +101,36 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::try_parse().unwrap_or_else(|error| hints::with_counterpart(error).exit());
     report::start_logging(cli.verbose);
     report::exit(run(cli))
 }
 
 fn run(cli: Cli) -> anyhow::Result<()> {
+    let home = cli.home.as_deref();
     match cli.command {
-        Command::Print(args) => print::run(*args, cli.home.as_deref()),
-        Command::Feed(args) => feed::run(*args, cli.home.as_deref()),
+        Command::Print(args) => print::run(*args, home),
+        Command::Feed(args) => feed::run(*args, home),
         Command::Manual(command) => manual::run(command),
-        Command::CupsBackend(args) => cups::run(args, cli.home.as_deref()),
-        Command::Devctl(command) => devctl::run(command, cli.home.as_deref()),
+        Command::CupsBackend(args) => cups::run(args, home),
+        Command::Devctl(command) => devctl::run(command, home),
         Command::Printer(command) => printer::run(command),
-        Command::Device(command) => device::run(command, cli.home.as_deref()),
+        Command::Device(command) => device::run(command, home),
         Command::Sim(command) => sim::run(command),
         #[cfg(feature = "console")]
         Command::Demo(args) => block_on(demo::run(args)),
-        Command::Manager(args) => manager::run(*args, cli.home.as_deref()),
-        Command::Console(args) => token::console(args, cli.home.as_deref()),
-        Command::Token(command) => token::run(command, cli.home.as_deref()),
-        Command::Store(command) => store::run(command, cli.home.as_deref()),
-        Command::Queue(command) => operate::queue::run(*command, cli.home.as_deref()),
-        Command::Job(command) => operate::job::run(command, cli.home.as_deref()),
-        Command::Node(command) => operate::node::run(command, cli.home.as_deref()),
-        Command::Form(command) => operate::catalog::form(command, cli.home.as_deref()),
-        Command::Characteristic(command) => {
-            operate::catalog::characteristic(command, cli.home.as_deref())
-        }
-        Command::Submit(args) => operate::submit::run(args, cli.home.as_deref()),
-        Command::Dcl(args) => dcl::run(args, cli.home.as_deref()),
-        Command::Jes3(args) => jes3::run(args, cli.home.as_deref()),
+        Command::Manager(args) => manager::run(*args, home),
+        Command::Console(args) => token::console(args, home),
+        Command::Token(command) => token::run(command, home),
+        Command::Store(command) => store::run(command, home),
+        Command::Queue(command) => operate::queue::run(*command, home),
+        Command::Job(command) => operate::job::run(command, home),
+        Command::Node(command) => operate::node::run(command, home),
+        Command::Form(command) => operate::catalog::form(command, home),
+        Command::Characteristic(command) => operate::catalog::characteristic(command, home),
+        Command::Submit(args) => operate::submit::run(args, home),
+        Command::Dcl(args) => dcl::run(args, home),
+        Command::Jes3(args) => jes3::run(args, home),
         Command::Symbiont(command) => symbiont::run(command),
     }
 }

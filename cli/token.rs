@@ -4,9 +4,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::Result;
+use fanfold_operator::columns::table;
+use fanfold_operator::listing::local;
 use fanfold_queue::{Access, Request, TokenInfo, TokenRequest};
 
-use crate::operate::table::{local, table};
 use crate::operate::{Json, order, with_manager};
 
 /// Print a link that signs you in to the console, once and within ten minutes

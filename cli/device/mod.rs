@@ -1,6 +1,5 @@
 //! `fanfold device`: find ports, ask a printer how it is, print a test page, and measure the way.
 
-mod answer;
 mod measure;
 mod probe;
 mod test_page;
@@ -11,6 +10,7 @@ use anyhow::Result;
 use clap::Subcommand;
 use fanfold_devctl::printable;
 use fanfold_drivers::{Identity, find_ports};
+use fanfold_operator::columns::pad;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -51,7 +51,7 @@ fn list(json: bool) -> Result<()> {
     }
     for port in ports {
         let name = port.identity.as_ref().map(name_of).unwrap_or_default();
-        writeln!(out, "{}", format!("{:24} {name}", port.uri.to_string()).trim_end())?;
+        writeln!(out, "{}", format!("{} {name}", pad(&port.uri.to_string(), 24)).trim_end())?;
         if let Some(stable) = port.stable_uri {
             writeln!(out, "  also {stable}")?;
         }

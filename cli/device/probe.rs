@@ -4,20 +4,14 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 use anyhow::Result;
-use clap::Args;
+use clap::{Args, ValueEnum};
 use fanfold_devctl::printable;
+use fanfold_drivers::probe::{self, Answer, Question};
 use fanfold_drivers::remote::{Description, describe};
-use fanfold_drivers::{Device, DeviceError, Event, Identity, Options, Scheme, Stall, Uri};
-use tokio::time::timeout;
+use fanfold_drivers::{Identity, Options, Scheme, Uri};
 
-use super::answer::{Answer, Question, suggest_profile};
 use super::name_of;
 use crate::report::wrong_call;
-
-/// How long to listen when nothing was asked, and to wait for a clean end.
-const MOMENT: Duration = Duration::from_millis(500);
-/// Replies past this are not kept.
-const MAX_REPLIES: usize = 8192;
 
 #[derive(Args)]
 pub struct Probe {
@@ -25,7 +19,7 @@ pub struct Probe {
     uri: Uri,
     /// What to ask [default: dec on a serial line or the network, else none]
     #[arg(long, value_name = "HOW", ignore_case = true)]
-    ask: Option<Question>,
+    ask: Option<Ask>,
     /// How long to wait for an answer
     #[arg(long, value_name = "SECONDS", default_value_t = 3)]
     wait: u16,
@@ -34,34 +28,20 @@ pub struct Probe {
     json: bool,
 }
 
-#[derive(Default)]
-struct Heard {
-    stall: Option<Stall>,
-    replies: Vec<u8>,
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Ask {
+    /// DEC's status and identity requests; other printers print four characters at worst
+    Dec,
+    /// PJL, for laser printers; others print a few lines
+    Pjl,
+    /// Send nothing
+    None,
 }
 
-impl Heard {
-    async fn ask(
-        &mut self,
-        device: &mut dyn Device,
-        mut question: &[u8],
-    ) -> Result<(), DeviceError> {
-        loop {
-            match device.send(question).await? {
-                Event::Took(count) => question = &question[count..],
-                Event::Stalled(stall) => self.stall = Some(stall),
-                Event::Ready => self.stall = None,
-                Event::Reply(bytes) => {
-                    self.replies.extend(bytes);
-                    self.replies.truncate(MAX_REPLIES);
-                    if question.is_empty() && Answer::read(&self.replies).identity.is_some() {
-                        return Ok(());
-                    }
-                }
-                _ => {}
-            }
-        }
-    }
+fn suggest_profile(identity: Option<&Identity>) -> &'static str {
+    let words =
+        |identity: &Identity| format!("{} {}", name_of(identity), identity.languages.join(" "));
+    fanfold_devctl::profile_for(&identity.map(words).unwrap_or_default())
 }
 
 impl Probe {
@@ -69,18 +49,6 @@ impl Probe {
     fn has_status_lines(&self) -> bool {
         matches!(self.uri.scheme(), Scheme::Parallel | Scheme::Usb)
             && !self.uri.option("status").is_some_and(|value| value.eq_ignore_ascii_case("ignore"))
-    }
-
-    async fn listen(&self, device: &mut dyn Device, question: Question) -> Result<Heard> {
-        device.open().await?;
-        let wait =
-            if question == Question::None { MOMENT } else { Duration::from_secs(self.wait.into()) };
-        let mut heard = Heard::default();
-        timeout(wait, heard.ask(device, question.bytes())).await.unwrap_or(Ok(()))?;
-        let end =
-            async { while device.finish().await.is_ok_and(|event| event != Event::Finished) {} };
-        let _ = timeout(MOMENT, end).await;
-        Ok(heard)
     }
 
     pub fn run(self) -> Result<()> {
@@ -93,17 +61,22 @@ impl Probe {
         }
         let mut device = self.uri.device(Options::default())?;
         let two_way = device.link().two_way;
-        let usual = if two_way && scheme != Scheme::Usb { Question::Dec } else { Question::None };
-        let question = self.ask.unwrap_or(usual);
+        let question = match self.ask {
+            Some(Ask::Dec) => Question::Dec,
+            Some(Ask::Pjl) => Question::Pjl,
+            None if two_way && scheme != Scheme::Usb => Question::Dec,
+            None | Some(Ask::None) => Question::None,
+        };
         if question != Question::None && !two_way {
             return Err(wrong_call(format!(
                 "no answer comes back through {scheme}:; leave out --ask"
             )));
         }
         let heard = crate::block_on(async {
-            let heard = self.listen(&mut *device, question).await;
+            let heard =
+                probe::ask(&mut *device, question, Duration::from_secs(self.wait.into())).await;
             drop(device);
-            heard
+            Ok(heard?)
         })?;
 
         let answer = Answer::read(&heard.replies);
@@ -123,7 +96,7 @@ impl Probe {
     }
 
     fn describe_remote(&self) -> Result<()> {
-        if self.ask.is_some_and(|question| question != Question::None) {
+        if self.ask.is_some_and(|ask| ask != Ask::None) {
             let scheme = self.uri.scheme();
             return Err(wrong_call(format!("{scheme}: has its own questions; leave out --ask")));
         }
@@ -174,5 +147,28 @@ impl Probe {
         let status = status.as_deref().unwrap_or("the link is up, and the printer reports nothing");
         writeln!(out, "Status:    {}\nProfile:   --printer {profile}", printable(status))?;
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_answer_or_a_device_id_names_the_profile_of_its_model() {
+        let answer = |replies: &[u8]| Answer::read(replies).identity;
+        for (identity, profile) in [
+            (answer(b"\x1b[?2c"), "la120"),
+            (answer(b"\x1b[?72;5c"), "la75"),
+            (answer(b"\x1b[?62;1c"), "generic"),
+            (answer(b"@PJL INFO ID\r\n\"LaserJet 4\"\r\n\x0c"), "pcl"),
+            (
+                Identity::from_device_id("MFG:EPSON;CMD:ESCP9,PRPII9,BDC;MDL:FX-890;"),
+                "epson-fx-890",
+            ),
+            (None, "generic"),
+        ] {
+            assert_eq!(suggest_profile(identity.as_ref()), profile);
+        }
     }
 }

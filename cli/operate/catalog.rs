@@ -4,12 +4,12 @@ use std::path::Path;
 
 use anyhow::Result;
 use clap::Subcommand;
+use fanfold_operator::columns::table;
 use fanfold_queue::{DeviceChanges, DeviceInfo, FormDefinition, FormInfo, Request};
 use fanfold_symbiont::Overflow;
 use serde_json::json;
 
 use super::flags::FormFlags;
-use super::table::table;
 use super::{Json, order, with_manager};
 
 #[derive(clap::Args)]

@@ -4,14 +4,14 @@ use std::path::Path;
 
 use anyhow::Result;
 use clap::Subcommand;
-use fanfold_operator::verdict;
+use fanfold_operator::{listing, verdict};
 use fanfold_queue::{Client, EntryChanges, JobFilter, Request};
 use serde_json::json;
 
 use super::flags::{BatchJobFlags, FileFlags, Given, JobFlags, PrintJobFlags};
 use super::preview::Preview;
 use super::queue::RequeueFlags;
-use super::{Json, order, table, with_manager};
+use super::{Json, order, with_manager};
 use crate::report::notice;
 
 #[derive(Subcommand)]
@@ -154,11 +154,11 @@ pub fn run(command: Command, home: Option<&Path>) -> Result<()> {
             filter.user = user;
             filter.history = history;
             let jobs = client.all_jobs(filter)?;
-            json.write(&json!({ "jobs": jobs }), || table::jobs(&jobs))
+            json.write(&json!({ "jobs": jobs }), || listing::jobs(&jobs))
         }
         Command::Show(One { entry, json }) => {
             let job = client.job(entry)?;
-            json.write(&job, || table::job(&job))
+            json.write(&job, || listing::job(&job))
         }
         Command::Wait(One { entry, json }) => {
             let job = client.wait(entry)?;

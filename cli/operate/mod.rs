@@ -7,8 +7,9 @@ pub mod node;
 mod preview;
 pub mod queue;
 mod retention;
+mod screen;
 pub mod submit;
-pub mod table;
+mod watch;
 
 use std::io::{self, Write};
 use std::path::Path;

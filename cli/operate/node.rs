@@ -4,10 +4,11 @@ use std::path::Path;
 
 use anyhow::Result;
 use clap::Subcommand;
+use fanfold_operator::listing;
 use fanfold_queue::Request;
 use serde_json::json;
 
-use super::{Json, order, table, with_manager};
+use super::{Json, order, with_manager};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -49,6 +50,6 @@ pub fn run(command: Command, home: Option<&Path>) -> Result<()> {
             }
         }
         let nodes = client.nodes()?;
-        json.write(&json!({ "nodes": nodes }), || table::nodes(&nodes))
+        json.write(&json!({ "nodes": nodes }), || listing::nodes(&nodes))
     })
 }

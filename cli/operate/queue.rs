@@ -1,20 +1,17 @@
 //! `fanfold queue`.
 
-use std::io::{self, IsTerminal};
 use std::path::Path;
-use std::time::Duration;
 
 use anyhow::Result;
 use clap::{ArgAction, Subcommand};
-use fanfold_queue::{Client, Reply, Request, Requeue, Stop};
+use fanfold_operator::listing;
+use fanfold_queue::{Client, QueueInfo, Reply, Request, Requeue, Stop};
 use fanfold_symbiont::Position;
 use serde_json::json;
 
 use super::flags::QueueFlags;
-use super::{Json, order, table, with_manager};
-
-/// A watched listing is drawn at most this often.
-const REDRAW: Duration = Duration::from_millis(250);
+use super::screen::Screen;
+use super::{Json, order, watch, with_manager};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -29,7 +26,7 @@ pub enum Command {
     Show {
         /// A name, or a pattern [default: all]
         queue: Option<String>,
-        /// Show it again whenever it changes
+        /// Show it again whenever it changes; on a terminal it fits the screen, and q quits
         #[arg(long)]
         watch: bool,
         #[command(flatten)]
@@ -165,8 +162,16 @@ pub fn run(command: Command, home: Option<&Path>) -> Result<()> {
         let stop = |Named { queue }, how| Request::StopQueue { queue, how };
         let request = match command {
             Command::List { pattern, json } => return list(client, pattern, json),
-            Command::Show { queue, watch, json } => {
-                return show(client, queue.as_deref(), watch, json);
+            Command::Show { queue, watch: false, json } => {
+                let pattern = queue.as_deref();
+                return show(&client.queues(pattern)?, pattern, json);
+            }
+            Command::Show { queue, json, .. } if !json.json && Screen::is_at_hand() => {
+                return watch::on_screen(Client::new(home), queue);
+            }
+            Command::Show { queue, json, .. } => {
+                let pattern = queue.as_deref();
+                return watch::follow(client, pattern, |queues| show(queues, pattern, json));
             }
             Command::Create { queue, start, settings } => {
                 Request::InitializeQueue { queue, changes: settings.changes(), start }
@@ -207,24 +212,11 @@ fn list(client: &mut Client, pattern: Option<String>, json: Json) -> Result<()> 
     else {
         anyhow::bail!("the queue manager listed no queues");
     };
-    json.write(&json!({ "queues": queues }), || table::queues(&queues))
+    json.write(&json!({ "queues": queues }), || listing::queues(&queues))
 }
 
-fn show(client: &mut Client, pattern: Option<&str>, watch: bool, json: Json) -> Result<()> {
+fn show(queues: &[QueueInfo], pattern: Option<&str>, json: Json) -> Result<()> {
     let one = pattern.is_some_and(|name| !name.contains(['*', '?', '%']));
-    let clear = if watch && io::stdout().is_terminal() { "\x1b[H\x1b[2J" } else { "" };
-    let mut shown = None;
-    loop {
-        let seen = watch.then(|| client.manager()).transpose()?;
-        let queues = client.queues(pattern)?;
-        if shown.as_ref() != Some(&queues) {
-            let value = if one { json!(queues.first()) } else { json!({ "queues": queues }) };
-            let text = || queues.iter().map(table::queue).collect::<Vec<_>>().join("\n");
-            json.write(&value, || format!("{clear}{}", text()))?;
-        }
-        let Some(manager) = seen else { return Ok(()) };
-        shown = Some(queues);
-        std::thread::sleep(REDRAW);
-        client.call(Request::Watch { seen: manager.generation })?;
-    }
+    let value = if one { json!(queues.first()) } else { json!({ "queues": queues }) };
+    json.write(&value, || listing::in_full(queues))
 }

@@ -5,12 +5,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use fanfold_devctl::printable;
-use fanfold_operator::{usual_queue, verdict};
+use fanfold_operator::{listing, usual_queue, verdict};
 use fanfold_queue::{JobChanges, Submission};
 use fanfold_symbiont::{FormChanges, Job, JobFile};
 
 use super::flags::{BatchJobFlags, JobFlags, PrintJobFlags};
-use super::{Json, table, with_manager};
+use super::{Json, with_manager};
+use crate::hints;
+use crate::print::named_or_piped;
 use crate::report::{notice, wrong_call};
 
 /// What any queued job can ask.
@@ -57,7 +59,7 @@ impl Common {
                 job.name,
                 job.queue,
                 job.entry,
-                table::job_state(&job)
+                listing::job_state(&job)
             );
             if !self.wait || !json.json {
                 json.write(&job, || format!("{}\n", printable(&line)))?;
@@ -75,8 +77,8 @@ impl Common {
 /// Run scripts in a batch queue
 #[derive(clap::Args)]
 pub struct Args {
-    /// The scripts, which run one after another in this folder; - is standard input
-    #[arg(required = true, value_name = "SCRIPT")]
+    /// The scripts, which run one after another in this folder; - or none is standard input
+    #[arg(value_name = "SCRIPT")]
     scripts: Vec<PathBuf>,
     /// The batch queue
     #[arg(short = 'P', long, default_value = "SYS$BATCH")]
@@ -95,7 +97,7 @@ pub struct Args {
 pub fn run(args: Args, home: Option<&Path>) -> Result<()> {
     let mut job = Job::default();
     job.name = args.name.unwrap_or_default();
-    job.files = args.scripts.into_iter().map(JobFile::new).collect();
+    job.files = named_or_piped(&args.scripts, "script")?.into_iter().map(JobFile::new).collect();
     let mut submission = Submission::new(args.queue, job);
     submission.batch = true;
     submission.settings.directory = Some(env::current_dir()?);
@@ -108,7 +110,7 @@ pub fn run(args: Args, home: Option<&Path>) -> Result<()> {
 #[derive(clap::Args)]
 pub struct Queued {
     /// Submit to this queue [default: $PRINTER, else SYS$PRINT]
-    #[arg(short = 'P', long)]
+    #[arg(short = 'P', long, value_parser = hints::queue)]
     queue: Option<String>,
     #[command(flatten)]
     common: Common,

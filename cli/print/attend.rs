@@ -1,12 +1,13 @@
 //! Standing by a job at the terminal: showing how it goes, and asking the operator when it pauses.
 
 use std::future::pending;
+use std::sync::{Mutex, PoisonError};
 
 use fanfold_symbiont::{Activity, Control, Pause, Position, Print, PrintError, Progress, Status};
 use tokio::sync::watch;
 
 use super::keyboard::Keyboard;
-use super::progress::Display;
+use super::progress::{Display, TICK};
 use crate::report::notice;
 
 /// What an interruption does to the job.
@@ -101,8 +102,10 @@ pub async fn attend(
     let print = if keyboard.is_terminal() { print } else { print.attended() };
     let control = print.control();
     let (asked, questions) = watch::channel(None);
-    let mut display = Display::new();
+    let display = Mutex::new(Display::new(&print));
+    let display = || display.lock().unwrap_or_else(PoisonError::into_inner);
     let printing = print.run_async(|progress| {
+        let mut display = display();
         let question = match progress {
             Progress::Status(status) => {
                 display.show(&status);
@@ -138,9 +141,16 @@ pub async fn attend(
         }
         pending().await
     };
+    let ticking = async {
+        loop {
+            tokio::time::sleep(TICK).await;
+            display().tick();
+        }
+    };
     let printed = tokio::select! {
         printed = printing => printed,
         never = standing_by => never,
+        never = ticking => never,
     };
     printed.map_err(|error| Unfinished { error, unattended })
 }

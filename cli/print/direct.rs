@@ -6,12 +6,11 @@ use std::path::Path;
 use anyhow::{Context, bail};
 use fanfold_drivers::{Scheme, Uri};
 use fanfold_queue::Client;
-use fanfold_symbiont::{Form, Job, JobFile, Print, PrintErrorKind, Printer, Status};
+use fanfold_symbiont::{Form, Input, Job, JobFile, Print, PrintErrorKind, Printer, Spools, Status};
 use nix::unistd::{User, getuid};
 
 use super::Args;
 use super::attend::{Interrupt, Unfinished, attend};
-use super::input::{self, Input, Spools};
 use super::keyboard::Keyboard;
 use super::options::Options;
 use super::progress::doubt;
@@ -55,8 +54,8 @@ pub fn run(args: &Args, uri: &Uri, home: Option<&Path>) -> anyhow::Result<()> {
     if args.json && uri.scheme() == Scheme::File && uri.target() == "-" {
         return Err(wrong_call("--json and --device file:- both write to standard output"));
     }
-    let mut inputs = input::find(&args.files)?;
-    let (mut job, mut printer) = set_up(&args.options, input::files(&inputs), home)?;
+    let mut inputs = args.inputs()?;
+    let (mut job, mut printer) = set_up(&args.options, Input::files(&inputs), home)?;
     printer.on_break = args.on_break.unwrap_or_default();
     let keyboard =
         if inputs.iter().any(Input::is_stdin) { Keyboard::Terminal } else { Keyboard::Stdin };

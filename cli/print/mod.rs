@@ -2,35 +2,38 @@
 
 mod attend;
 mod direct;
-mod input;
 mod keyboard;
 mod options;
 mod progress;
 
+use std::io::{self, BufRead, IsTerminal};
 use std::path::{Path, PathBuf};
 
+use anyhow::Context;
 use fanfold_drivers::Uri;
 use fanfold_queue::Submission;
-use fanfold_symbiont::OnBreak;
+use fanfold_symbiont::{Input, OnBreak};
 
 pub use attend::{Interrupt, Unfinished, attend};
 pub use direct::{print_now, set_up};
 pub use keyboard::Keyboard;
 pub use options::{Options, Reach};
 
+use crate::hints;
 use crate::operate::submit::Queued;
 use crate::report::wrong_call;
 
 /// Print files on a device, or submit them to a queue
 #[derive(clap::Args)]
 pub struct Args {
-    /// The files to print; `-` is standard input
-    #[arg(required = true, value_name = "FILE")]
+    /// The files to print; `-` or none is standard input
+    #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
 
     /// Print now, with no queue: serial:/dev/ttyUSB0?baud=9600, socket://host:9100,
     /// parallel:/dev/lp0, usb:/dev/usb/lp0, file:PATH, sim:OUT.pdf...
     #[arg(short, long, value_name = "URI", conflicts_with_all = Queued::names())]
+    #[arg(value_parser = hints::device)]
     device: Option<Uri>,
 
     /// Give the result as JSON
@@ -50,6 +53,33 @@ pub struct Args {
 
     #[command(flatten, next_help_heading = "Queued")]
     queued: Queued,
+}
+
+impl Args {
+    fn inputs(&self) -> anyhow::Result<Vec<Input>> {
+        // What was piped to an earlier run lies beside its checkpoint.
+        if self.files.is_empty() && self.checkpoint.as_ref().is_some_and(|path| path.exists()) {
+            return Ok(Input::find(&["-".into()])?);
+        }
+        Ok(Input::find(&named_or_piped(&self.files, "file")?)?)
+    }
+}
+
+/// The `named` files, or else standard input if something comes from it. Nothing is refused, since
+/// a script whose list of files came out empty must not seem to have printed.
+pub fn named_or_piped(named: &[PathBuf], kind: &str) -> anyhow::Result<Vec<PathBuf>> {
+    let mut stdin = io::stdin().lock();
+    if !named.is_empty() {
+        Ok(named.into())
+    } else if stdin.is_terminal() {
+        Err(wrong_call(format!(
+            "name a {kind} or pipe one in; to type it here, give - as its name"
+        )))
+    } else if stdin.fill_buf().context("cannot read standard input")?.is_empty() {
+        Err(wrong_call(format!("no {kind} is named, and standard input is empty")))
+    } else {
+        Ok(vec!["-".into()])
+    }
 }
 
 fn on_break(word: &str) -> Result<OnBreak, &'static str> {
@@ -77,6 +107,6 @@ fn submit(args: Args, home: Option<&Path>) -> anyhow::Result<()> {
         ));
     }
     let Submission { job, settings, form_changes, .. } =
-        args.options.submission(input::files(&input::find(&args.files)?))?;
+        args.options.submission(Input::files(&args.inputs()?))?;
     args.queued.submit(job, settings.form, form_changes, args.json, home)
 }

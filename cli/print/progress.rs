@@ -1,15 +1,23 @@
 //! What is shown while a job prints: a bar on a terminal, and notices anywhere.
 
 use std::fmt;
+use std::io::{self, IsTerminal};
+use std::path::Path;
+use std::time::Duration;
 
-use fanfold_symbiont::{Activity, Status};
+use fanfold_drivers::Uri;
+use fanfold_symbiont::{Activity, Forecast, Print, Status};
 use indicatif::{ProgressBar, ProgressStyle};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
+use nix::unistd::ttyname;
 
 use crate::report::{notice, several};
 
-const TEMPLATE: &str = "{msg}  {wide_bar}  {bytes} of {total_bytes}, {eta} left";
+const TEMPLATE: &str = "{msg}  {wide_bar}  {percent}% sent{prefix}";
+
+/// How often the time left is brought up to date.
+pub const TICK: Duration = Duration::from_millis(250);
 
 /// A wait of up to this many seconds for the last pages is not worth a word.
 const SHORT_WAIT: i64 = 2;
@@ -24,9 +32,30 @@ fn clock(time: Timestamp) -> String {
     time.to_zoned_datetime(TimeZone::system()).strftime("%H:%M:%S").to_string()
 }
 
+/// Seconds in words, no finer than an estimate deserves.
+fn roughly(seconds: i64) -> String {
+    let minutes = (seconds + 30) / 60;
+    match seconds {
+        ..100 => format!("{seconds}s"),
+        _ if minutes < 60 => format!("{minutes} min"),
+        _ => format!("{} h {} min", minutes / 60, minutes % 60),
+    }
+}
+
+/// Whether the job's bytes go to the terminal of standard error, where a bar would be among them.
+fn shares_terminal(uri: &Uri) -> bool {
+    match uri.target() {
+        "/dev/tty" => true,
+        "-" | "/dev/stdout" => io::stdout().is_terminal(),
+        path => ttyname(io::stderr()).is_ok_and(|own| own == Path::new(path)),
+    }
+}
+
 pub struct Display {
     /// Hidden unless standard error is a terminal.
     bar: ProgressBar,
+    forecast: Forecast,
+    is_paused: bool,
     /// The reason last told for a wait that is not over.
     waiting: Option<String>,
     /// The reasons told since a page was last confirmed: a slow printer has the same all day.
@@ -37,10 +66,17 @@ pub struct Display {
 }
 
 impl Display {
-    pub fn new() -> Self {
+    pub fn new(print: &Print) -> Self {
+        let (job, uri) = print.subject();
+        let bar = match uri {
+            Some(uri) if shares_terminal(uri) => ProgressBar::hidden(),
+            _ => ProgressBar::no_length(),
+        };
         let style = ProgressStyle::with_template(TEMPLATE).unwrap_or(ProgressStyle::default_bar());
         Self {
-            bar: ProgressBar::no_length().with_style(style),
+            bar: bar.with_style(style),
+            forecast: Forecast::new(job),
+            is_paused: false,
             waiting: None,
             told: Vec::new(),
             confirmed: 0,
@@ -60,7 +96,24 @@ impl Display {
         self.tell_of_end(status);
     }
 
-    fn draw(&self, status: &Status) {
+    /// Counts down, and shows what came too fast to be drawn. In a pause the operator may be typing.
+    pub fn tick(&self) {
+        if !self.is_paused && self.bar.length().is_some() {
+            self.count_down();
+        }
+    }
+
+    fn count_down(&self) {
+        let left = self.forecast.end().map(|end| end.as_second() - Timestamp::now().as_second());
+        let words =
+            left.filter(|&left| left > 0).map(|left| format!(", about {} left", roughly(left)));
+        self.bar.set_prefix(words.unwrap_or_default());
+    }
+
+    fn draw(&mut self, status: &Status) {
+        self.forecast.note(status, Timestamp::now());
+        self.is_paused = status.activity == Activity::Paused;
+        self.count_down();
         self.bar.update(|bar| {
             bar.set_len(status.bytes_total);
             bar.set_pos(status.bytes_read);
@@ -70,7 +123,7 @@ impl Display {
         parts.extend(match status.activity {
             Activity::Stalled => Some("stalled".into()),
             Activity::Paused => Some("paused".into()),
-            _ => status.printed_by.map(|time| format!("done by {}", clock(time))),
+            _ => None,
         });
         self.bar.set_message(parts.join(", "));
     }

@@ -17,6 +17,8 @@ mod node;
 mod parallel;
 mod port;
 #[doc(hidden)]
+pub mod probe;
+#[doc(hidden)]
 pub mod remote;
 mod serial;
 #[doc(hidden)]

@@ -1,4 +1,5 @@
-//! The operator's languages, DCL and JES3: words in, requests out, and their listings.
+//! The operator's languages, DCL and JES3: words in, requests out, and their listings, with
+//! those of the plain commands.
 //!
 //! This crate is a part of the `fanfold` command, and may change in any release. Programs operate
 //! queues through `fanfold_queue::Client`.
@@ -6,8 +7,10 @@
 #![doc(hidden)]
 #![warn(clippy::unwrap_used, clippy::expect_used)]
 
+pub mod columns;
 pub mod dcl;
 pub mod jes3;
+pub mod listing;
 #[cfg(test)]
 mod manual;
 mod output;

@@ -40,6 +40,8 @@ pub use {
     fanfold_simulator::Existing,
     job::seal::{Seal, Sealer},
     open::open_device,
+    print::forecast::Forecast,
+    print::input::{Input, InputError, Spools},
     stream::{Ending, JobId, News, Order, Outcome, Report, Stream, Task},
     tether::tether,
 };

@@ -18,6 +18,7 @@ mod emulator;
 mod feed;
 mod fence;
 mod guest;
+mod hints;
 #[cfg(feature = "console")]
 mod http;
 mod ipp_in;
@@ -53,3 +54,4 @@ mod spellings;
 mod store;
 mod support;
 mod symbiont;
+mod terminal;

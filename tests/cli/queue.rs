@@ -34,7 +34,7 @@ fn a_job_goes_to_the_named_queue_or_the_usual_one() {
 
 #[test]
 fn without_a_manager_a_command_says_how_to_get_one() {
-    Room::new().run("queue list").fails(1).says("start one with `fanfold manager`");
+    Room::new().run("queue list").fails(1).says("start one with `fanfold manager --detach`");
 }
 
 #[test]

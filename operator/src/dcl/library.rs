@@ -191,7 +191,9 @@ impl Librarian<'_> {
             format!("Directory of TEXT library {}\n", printable(&self.path.to_string_lossy()));
         for (name, module) in self.open()?.read_all()? {
             text += &match self.work.full {
-                true => format!("{:39} {:8} bytes\n", printable(&name), module.bytes().len()),
+                true => {
+                    format!("{} {:8} bytes\n", crate::columns::pad(&name, 39), module.bytes().len())
+                }
                 false => format!("{}\n", printable(&name)),
             };
         }

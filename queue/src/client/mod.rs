@@ -215,7 +215,7 @@ impl Client {
                     why = match error.kind() {
                         io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused => format!(
                             "no queue manager is running in {home}; start one with `fanfold \
-                             manager`, or print without one with --device"
+                             manager --detach`, or print without one with --device"
                         ),
                         _ => format!("cannot reach the queue manager in {home}: {error}"),
                     };

@@ -187,7 +187,12 @@ pub(super) fn check_uri(text: &str) -> Result<Uri, Error> {
 }
 
 pub(super) fn no_such_device(name: &str) -> Error {
-    let message =
-        format!("there is no device {name}; name one with `fanfold device add {name} URI`");
+    let cure = match name.rsplit_once('.') {
+        Some((_, "PDF" | "TXT" | "JSON")) => {
+            format!("for simulated paper write sim:{}", name.to_lowercase())
+        }
+        _ => format!("name one with `fanfold device add {name} URI`"),
+    };
+    let message = format!("there is no device {name}; {cure}");
     Error::new(ErrorKind::NoSuchDevice, message)
 }

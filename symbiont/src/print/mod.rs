@@ -3,6 +3,8 @@
 mod control;
 mod error;
 mod file;
+pub(crate) mod forecast;
+pub(crate) mod input;
 mod run;
 mod store;
 mod terms;
@@ -91,6 +93,15 @@ impl Print {
             attended: false,
             control: Control(sender),
             orders,
+        }
+    }
+
+    /// What is to be printed, and where if not on a device of the caller's own.
+    #[doc(hidden)]
+    pub fn subject(&self) -> (&Job, Option<&Uri>) {
+        match &self.destination {
+            Destination::Uri(uri) => (&self.job, Some(uri)),
+            Destination::Device(_) => (&self.job, None),
         }
     }
 

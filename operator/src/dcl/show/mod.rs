@@ -16,6 +16,7 @@ use jiff::tz::TimeZone;
 use super::files::matches;
 use super::logicals::{Logicals, Table};
 use super::plan::{Detail, Listing, Subject};
+use crate::columns::{pad, width};
 use crate::output::say;
 
 /// The name that OpenVMS gives its first queue manager.
@@ -42,7 +43,7 @@ pub fn list(
         Subject::Logicals(pattern) => logical_names(logicals, pattern.as_deref().unwrap_or("*")),
         Subject::Manager => manager(client, home, listing.detail)?,
         Subject::Characteristics(pattern) => {
-            let row = |name: &str, number: &str| format!("{name:<36} {number:>6}");
+            let row = |name: &str, number: &str| format!("{} {number:>6}", pad(name, 36));
             let known = client.characteristics(pattern.as_deref())?;
             let rows = known.iter().map(|each| row(&each.name, &each.number.to_string()));
             let titles = [row("Characteristic name", "Number"), row(&"-".repeat(19), "------")];
@@ -248,7 +249,7 @@ fn capitalized(text: &str) -> String {
 }
 
 fn row(entry: &str, name: &str, user: &str, blocks: &str, status: &str) -> String {
-    format!("{entry:>7}  {name:<NAME_WIDTH$} {user:<12} {blocks:>6}  {status}")
+    format!("{entry:>7}  {} {} {blocks:>6}  {status}", pad(name, NAME_WIDTH), pad(user, 12))
 }
 
 /// A batch job has no size worth showing.
@@ -279,7 +280,7 @@ fn rows(job: &JobInfo, within: Within, detail: Detail) -> Lines {
         Within::Entries(queue) => (queue, queue),
     };
     let (entry, blocks) = (job.entry.to_string(), blocks(queue, job.blocks));
-    let mut lines = if job.name.chars().count() > NAME_WIDTH {
+    let mut lines = if width(&job.name) > NAME_WIDTH {
         vec![format!("{entry:>7}  {}", job.name), row("", "", &job.user, &blocks, &status(job))]
     } else {
         vec![row(&entry, &job.name, &job.user, &blocks, &status(job))]
@@ -347,7 +348,7 @@ fn time(time: Timestamp) -> String {
 fn wrapped(indent: usize, words: impl IntoIterator<Item = String>) -> Lines {
     let mut lines = Lines::new();
     for word in words {
-        match lines.last_mut().filter(|line| line.len() + word.len() < WIDTH) {
+        match lines.last_mut().filter(|line| width(line) + width(&word) < WIDTH) {
             Some(line) => line.extend([" ", &word]),
             None => lines.push(format!("{:indent$}{word}", "")),
         }
@@ -356,7 +357,8 @@ fn wrapped(indent: usize, words: impl IntoIterator<Item = String>) -> Lines {
 }
 
 fn forms(forms: &[FormInfo], detail: Detail) -> Lines {
-    let row = |name: &str, number: &str, about: &str| format!("{name:<36} {number:>6}   {about}");
+    let row =
+        |name: &str, number: &str, about: &str| format!("{} {number:>6}   {about}", pad(name, 36));
     let mut lines =
         vec![row("Form name", "Number", "Description"), row("---------", "------", "-----------")];
     for info in forms {

@@ -1,4 +1,6 @@
-//! Queues and jobs as text.
+//! Queues and jobs as text, for the commands in plain flags.
+
+mod screen;
 
 use fanfold_devctl::printable;
 use fanfold_queue::{JobInfo, JobSettings, NodeInfo, QueueInfo, QueueSettings};
@@ -8,28 +10,14 @@ use jiff::tz::TimeZone;
 use serde::Serialize;
 use serde_json::Value;
 
-/// Rows under headings, in columns as wide as they need to be.
-pub fn table<const N: usize>(
-    headings: [&str; N],
-    rows: impl IntoIterator<Item = [String; N]>,
-) -> String {
-    let safe = rows.into_iter().map(|row| row.map(|cell| printable(&cell).into_owned()));
-    let rows: Vec<_> = [headings.map(String::from)].into_iter().chain(safe).collect();
-    let widths: [usize; N] = std::array::from_fn(|column| {
-        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0)
-    });
-    let line = |row: &[String; N]| {
-        let cells: String =
-            row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
-        format!("{}\n", cells.trim_end())
-    };
-    rows.iter().map(line).collect()
-}
+pub use self::screen::{Size, screenful};
+use crate::columns::table;
 
 fn lines(lines: impl IntoIterator<Item = String>) -> String {
     lines.into_iter().map(|line| format!("{}\n", printable(&line))).collect()
 }
 
+/// A time as the clock on the wall has it.
 pub fn local(time: Timestamp) -> String {
     time.to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%d %H:%M:%S").to_string()
 }
@@ -80,6 +68,7 @@ fn state(queue: &QueueInfo) -> String {
     format!("{}{closed}{reason}", queue.state)
 }
 
+/// A line for each queue.
 pub fn queues(queues: &[QueueInfo]) -> String {
     let mut nodes = queues.iter().flat_map(|queue| &queue.settings.on).map(|place| &place.node);
     let has_several_nodes = nodes.next().is_some_and(|first| nodes.any(|node| node != first));
@@ -95,7 +84,12 @@ pub fn queues(queues: &[QueueInfo]) -> String {
     table(["Queue", "Kind", "Runs", "Form", "Jobs", "State"], queues.iter().map(row))
 }
 
-pub fn queue(queue: &QueueInfo) -> String {
+/// Each queue in full: its state, its settings and its jobs.
+pub fn in_full(queues: &[QueueInfo]) -> String {
+    queues.iter().map(queue).collect::<Vec<_>>().join("\n")
+}
+
+fn queue(queue: &QueueInfo) -> String {
     let QueueInfo { name, settings, stock, .. } = queue;
     let mut text =
         vec![format!("{name}, a {} queue {}: {}", settings.kind, outlet(queue), state(queue))];
@@ -116,6 +110,7 @@ pub fn queue(queue: &QueueInfo) -> String {
     lines(text) + &listing
 }
 
+/// A line for each node.
 pub fn nodes(nodes: &[NodeInfo]) -> String {
     let row = |node: &NodeInfo| {
         [
@@ -151,6 +146,7 @@ pub fn job_state(job: &JobInfo) -> String {
     text
 }
 
+/// A line for each job.
 pub fn jobs(jobs: &[JobInfo]) -> String {
     let row = |job: &JobInfo| {
         let (blocks, pages) = (job.blocks.to_string(), job.pages_confirmed.to_string());
@@ -167,6 +163,7 @@ pub fn jobs(jobs: &[JobInfo]) -> String {
     table(["Entry", "Name", "User", "Queue", "Blocks", "Printed", "State"], jobs.iter().map(row))
 }
 
+/// One job in full.
 pub fn job(job: &JobInfo) -> String {
     let JobInfo { entry, name, user, queue, pages_sent, pages_confirmed, pages_assumed, .. } = job;
     let mut text = vec![format!("Entry {entry}, {name}, of {user} in {queue}: {}", job_state(job))];

@@ -1,4 +1,4 @@
-//! The files named on the command line. One that cannot be read twice is spooled.
+//! The files of a job, as a user names them. One that cannot be read twice is spooled.
 
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufRead, BufReader, IsTerminal, Read};
@@ -6,9 +6,33 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, bail};
-use fanfold_symbiont::{CheckpointFile, Job, JobFile, Printer};
 use jiff::Timestamp;
+
+use crate::{CheckpointFile, Job, JobFile, PrintError, Printer};
+
+/// Why a job's files cannot be had.
+#[derive(Debug, thiserror::Error)]
+#[allow(missing_docs)]
+pub enum InputError {
+    #[error("cannot read {0}: {1}")]
+    Unreadable(String, io::Error),
+    #[error("{0} is a folder; name the files in it")]
+    Folder(String),
+    #[error("cannot make a spool file; check TMPDIR: {0}")]
+    NoSpool(io::Error),
+    #[error("cannot spool {0}: {1}")]
+    NotSpooled(String, io::Error),
+    #[error("cannot write {}: {cause}", path.display())]
+    Unwritable { path: PathBuf, cause: io::Error },
+    #[error(
+        "cannot go on from the checkpoint {}: the input has changed: {name} is not what it was; to \
+         start again, remove it",
+        checkpoint.display()
+    )]
+    Changed { checkpoint: PathBuf, name: String },
+    #[error(transparent)]
+    Checkpoint(#[from] PrintError),
+}
 
 /// One file of the job.
 pub struct Input {
@@ -23,16 +47,26 @@ pub struct Input {
 }
 
 impl Input {
-    /// Looks at `path` without reading it.
-    pub fn new(path: &Path) -> anyhow::Result<Self> {
+    /// Looks at each path without reading it. `-` is standard input.
+    pub fn find(paths: &[PathBuf]) -> Result<Vec<Self>, InputError> {
+        paths.iter().map(|path| Self::new(path)).collect()
+    }
+
+    /// The files for a job of these inputs.
+    pub fn files(inputs: &[Self]) -> Vec<JobFile> {
+        inputs.iter().map(|input| input.file.clone()).collect()
+    }
+
+    fn new(path: &Path) -> Result<Self, InputError> {
         let mut file = JobFile::new(path);
         let mut is_stream = path == "-";
         if is_stream {
             file.name = "stdin".into();
         } else {
-            let facts = fs::metadata(path).with_context(|| format!("cannot read {}", file.name))?;
+            let facts = fs::metadata(path)
+                .map_err(|cause| InputError::Unreadable(file.name.clone(), cause))?;
             if facts.is_dir() {
-                bail!("{} is a folder; name the files in it", file.name);
+                return Err(InputError::Folder(file.name));
             }
             is_stream = !facts.is_file();
             file.modified = facts.modified().ok().and_then(|time| Timestamp::try_from(time).ok());
@@ -40,26 +74,26 @@ impl Input {
         Ok(Self { given: path.into(), file, is_stream, _spool: None })
     }
 
+    /// Whether it is standard input.
     pub fn is_stdin(&self) -> bool {
         self.given == Path::new("-")
     }
 
     /// Copies a stream to its end, and says how long it was.
-    fn copy_to(&self, spool: &mut File) -> anyhow::Result<u64> {
+    fn copy_to(&self, spool: &mut File) -> Result<u64, InputError> {
         let mut copy = |from: &mut dyn Read| io::copy(from, spool);
         let copied = if self.is_stdin() {
             copy(&mut io::stdin().lock())
         } else {
             File::open(&self.given).and_then(|mut file| copy(&mut file))
         };
-        copied.with_context(|| format!("cannot spool {}", self.file.name))
+        copied.map_err(|cause| InputError::NotSpooled(self.file.name.clone(), cause))
     }
 
     /// Spools a stream for as long as this process lasts.
-    pub fn spool(&mut self) -> anyhow::Result<()> {
+    pub fn spool(&mut self) -> Result<(), InputError> {
         if self.is_stream {
-            let mut spool =
-                tempfile::tempfile().context("cannot make a spool file; check TMPDIR")?;
+            let mut spool = tempfile::tempfile().map_err(InputError::NoSpool)?;
             self.copy_to(&mut spool)?;
             self.file.path = format!("/proc/self/fd/{}", spool.as_raw_fd()).into();
             self._spool = Some(spool);
@@ -68,36 +102,41 @@ impl Input {
     }
 
     /// Spools a stream in `path`, where a later run finds it.
-    fn spool_in(&self, path: &Path) -> anyhow::Result<()> {
-        let unwritable = || format!("cannot write {}", path.display());
+    fn spool_in(&self, path: &Path) -> Result<(), InputError> {
+        let unwritable = |cause| InputError::Unwritable { path: path.into(), cause };
         // Made anew, so that a link left under this name is not written through.
         let _ = fs::remove_file(path);
         let spool = OpenOptions::new().write(true).create_new(true).mode(0o600).open(path);
-        let mut spool = spool.with_context(unwritable)?;
+        let mut spool = spool.map_err(unwritable)?;
         self.copy_to(&mut spool)?;
-        spool.sync_all().with_context(unwritable)
+        spool.sync_all().map_err(unwritable)
     }
 
     /// Whether a stream gives what an earlier run spooled in `path`, or nothing.
-    fn repeats(&mut self, path: &Path) -> anyhow::Result<bool> {
+    fn repeats(&mut self, path: &Path) -> Result<bool, InputError> {
         if self.is_stdin() && io::stdin().is_terminal() {
             return Ok(true);
         }
         self.spool()?;
-        let mut again = BufReader::new(File::open(&self.file.path)?);
-        let mut before = BufReader::new(File::open(path)?);
-        if again.fill_buf()?.is_empty() {
-            return Ok(true);
+        is_empty_or_same(&self.file.path, path)
+            .map_err(|cause| InputError::Unreadable(path.display().to_string(), cause))
+    }
+}
+
+fn is_empty_or_same(again: &Path, before: &Path) -> io::Result<bool> {
+    let mut again = BufReader::new(File::open(again)?);
+    let mut before = BufReader::new(File::open(before)?);
+    if again.fill_buf()?.is_empty() {
+        return Ok(true);
+    }
+    loop {
+        let (new, old) = (again.fill_buf()?, before.fill_buf()?);
+        let count = new.len().min(old.len());
+        if count == 0 || new[..count] != old[..count] {
+            return Ok(new.is_empty() && old.is_empty());
         }
-        loop {
-            let (new, old) = (again.fill_buf()?, before.fill_buf()?);
-            let count = new.len().min(old.len());
-            if count == 0 || new[..count] != old[..count] {
-                return Ok(new.is_empty() && old.is_empty());
-            }
-            again.consume(count);
-            before.consume(count);
-        }
+        again.consume(count);
+        before.consume(count);
     }
 }
 
@@ -108,6 +147,7 @@ pub struct Spools {
 }
 
 impl Spools {
+    /// None yet, for the checkpoint at this path.
     pub fn beside(checkpoint: &Path) -> Self {
         Self { checkpoint: checkpoint.into(), paths: Vec::new() }
     }
@@ -118,7 +158,7 @@ impl Spools {
         inputs: &mut [Input],
         job: &mut Job,
         printer: &Printer,
-    ) -> anyhow::Result<CheckpointFile> {
+    ) -> Result<CheckpointFile, InputError> {
         let resuming = self.checkpoint.exists();
         for (index, input) in inputs.iter().enumerate().filter(|(_, input)| input.is_stream) {
             let path = self.checkpoint.with_added_extension(format!("spool{}", index + 1));
@@ -131,12 +171,8 @@ impl Spools {
         let file = CheckpointFile::open(&self.checkpoint, job, printer)?;
         for (input, spooled) in inputs.iter_mut().zip(&job.files) {
             if resuming && input.is_stream && !input.repeats(&spooled.path)? {
-                bail!(
-                    "cannot go on from the checkpoint {}: the input has changed: {} is not what it \
-                     was; to start again, remove it",
-                    self.checkpoint.display(),
-                    spooled.name
-                );
+                let (checkpoint, name) = (self.checkpoint.clone(), spooled.name.clone());
+                return Err(InputError::Changed { checkpoint, name });
             }
         }
         Ok(file)
@@ -151,12 +187,4 @@ impl Drop for Spools {
             }
         }
     }
-}
-
-pub fn find(paths: &[PathBuf]) -> anyhow::Result<Vec<Input>> {
-    paths.iter().map(|path| Input::new(path)).collect()
-}
-
-pub fn files(inputs: &[Input]) -> Vec<JobFile> {
-    inputs.iter().map(|input| input.file.clone()).collect()
 }

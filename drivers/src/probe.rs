@@ -1,20 +1,29 @@
 //! Asking a printer about itself, and reading what it says.
 
-use clap::ValueEnum;
-use fanfold_drivers::Identity;
+use std::time::Duration;
 
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+use tokio::time::timeout;
+
+use crate::{Device, DeviceError, Event, Identity, Stall};
+
+/// How long to listen when nothing was asked, and to wait for a clean end.
+const MOMENT: Duration = Duration::from_millis(500);
+/// Replies past this are not kept.
+const MAX_REPLIES: usize = 8192;
+
+/// What a printer is asked.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Question {
-    /// DEC's status and identity requests; other printers print four characters at worst
+    /// DEC's status and identity requests.
     Dec,
-    /// PJL, for laser printers; others print a few lines
+    /// The same in PJL.
     Pjl,
-    /// Send nothing
+    /// Nothing is sent.
     None,
 }
 
 impl Question {
-    pub fn bytes(self) -> &'static [u8] {
+    fn bytes(self) -> &'static [u8] {
         match self {
             // A Proprinter takes the two bytes after each request for a count of more to swallow,
             // so they are zero. CAN makes a dot-matrix printer forget the line.
@@ -25,14 +34,65 @@ impl Question {
     }
 }
 
+/// What came back from a printer.
+#[derive(Default)]
+pub struct Heard {
+    /// What held the question up at the end.
+    pub stall: Option<Stall>,
+    /// All that it sent.
+    pub replies: Vec<u8>,
+}
+
+/// Opens `device`, asks, and listens until the answer is whole or `patience` has run out.
+pub async fn ask(
+    device: &mut dyn Device,
+    question: Question,
+    patience: Duration,
+) -> Result<Heard, DeviceError> {
+    device.open().await?;
+    let wait = if question == Question::None { MOMENT } else { patience };
+    let mut heard = Heard::default();
+    timeout(wait, heard.listen(device, question.bytes())).await.unwrap_or(Ok(()))?;
+    let end = async { while device.finish().await.is_ok_and(|event| event != Event::Finished) {} };
+    let _ = timeout(MOMENT, end).await;
+    Ok(heard)
+}
+
+impl Heard {
+    async fn listen(
+        &mut self,
+        device: &mut dyn Device,
+        mut question: &[u8],
+    ) -> Result<(), DeviceError> {
+        loop {
+            match device.send(question).await? {
+                Event::Took(count) => question = &question[count..],
+                Event::Stalled(stall) => self.stall = Some(stall),
+                Event::Ready => self.stall = None,
+                Event::Reply(bytes) => {
+                    self.replies.extend(bytes);
+                    self.replies.truncate(MAX_REPLIES);
+                    if question.is_empty() && Answer::read(&self.replies).identity.is_some() {
+                        return Ok(());
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+}
+
 /// What a printer has said. Its identity is asked last, so that completes the answer.
 #[derive(Default)]
 pub struct Answer {
+    /// What it is.
     pub identity: Option<Identity>,
+    /// How it is, in plain words.
     pub status: Option<String>,
 }
 
 impl Answer {
+    /// Reads what it can of `replies`, and passes over the rest.
     pub fn read(replies: &[u8]) -> Self {
         let mut answer = Self::default();
         let seven_bit = |&byte: &u8| match byte {
@@ -111,13 +171,6 @@ fn dec_state(code: u16) -> Option<&'static str> {
     })
 }
 
-pub fn suggest_profile(identity: Option<&Identity>) -> &'static str {
-    let words = identity.map_or(String::new(), |identity| {
-        format!("{} {}", super::name_of(identity), identity.languages.join(" "))
-    });
-    fanfold_devctl::profile_for(&words)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -125,23 +178,21 @@ mod tests {
     #[test]
     fn answers_are_put_in_plain_words() {
         let pjl = b"@PJL INFO STATUS\r\nCODE=41001\r\n\x0c@PJL INFO ID\r\n\"LaserJet 4\"\r\n\x0c";
-        for (replies, status, profile) in [
-            (&b"\x11\x1b[?2c"[..], None, "la120"),
-            (b"\x1b[3n\x9b?57;24;27n\x9b?72;5c", Some("offline, paper out"), "la75"),
-            (b"\x1b[?62;1c", None, "generic"),
-            (pjl, Some("paper out"), "pcl"),
-            (&pjl[..pjl.len() - 1], Some("paper out"), "generic"),
-            (b"Welcome\r\n\x1b[?2", None, "generic"),
+        for (replies, status, model) in [
+            (&b"\x11\x1b[?2c"[..], None, Some("LA120")),
+            (
+                b"\x1b[3n\x9b?57;24;27n\x9b?72;5c",
+                Some("offline, paper out"),
+                Some("level 2 printer (LA75 or later)"),
+            ),
+            (b"\x1b[?62;1c", None, Some("terminal or printer of type 62;1")),
+            (pjl, Some("paper out"), Some("LaserJet 4")),
+            (&pjl[..pjl.len() - 1], Some("paper out"), None),
+            (b"Welcome\r\n\x1b[?2", None, None),
         ] {
             let answer = Answer::read(replies);
             assert_eq!(answer.status.as_deref(), status);
-            assert_eq!(suggest_profile(answer.identity.as_ref()), profile);
+            assert_eq!(answer.identity.and_then(|identity| identity.model).as_deref(), model);
         }
-    }
-
-    #[test]
-    fn a_device_id_names_the_profile_of_its_model() {
-        let epson = Identity::from_device_id("MFG:EPSON;CMD:ESCP9,PRPII9,BDC;MDL:FX-890;");
-        assert_eq!(suggest_profile(epson.as_ref()), "epson-fx-890");
     }
 }
