@@ -158,6 +158,7 @@ async fn serve(args: Args, home: Home) -> Result<()> {
         handle.call(&Caller::manager(), Request::StopManager).await
     });
     notice(format_args!("the queue manager is running in {}", home.path().display()));
+    fanfold_queue::tell_systemd_ready();
     if args.background {
         writeln!(io::stdout(), "ready")?;
     }

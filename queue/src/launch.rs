@@ -1,9 +1,12 @@
-//! Starting a manager in the background.
+//! Starting a manager in the background, or as a service.
 
 use std::ffi::OsStr;
 use std::fs::{DirBuilder, File};
-use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
@@ -50,4 +53,19 @@ pub fn launch(
     log.seek(SeekFrom::Start(start)).and_then(|_| log.read_to_string(&mut why)).map_err(failed)?;
     let why = why.lines().last().unwrap_or("it ended without a word");
     Err(Error::other(why.trim_start_matches("fanfold: ")))
+}
+
+/// Tells systemd, if it waits to hear, that the manager serves. `systemctl start` returns only then.
+pub fn tell_systemd_ready() {
+    let Some(name) = std::env::var_os("NOTIFY_SOCKET") else { return };
+    let tell = || -> io::Result<usize> {
+        let address = match name.as_bytes().strip_prefix(b"@") {
+            Some(name) => SocketAddr::from_abstract_name(name)?,
+            None => SocketAddr::from_pathname(&name)?,
+        };
+        UnixDatagram::unbound()?.send_to_addr(b"READY=1", &address)
+    };
+    if let Err(error) = tell() {
+        tracing::warn!("cannot tell systemd that the manager is ready: {error}");
+    }
 }

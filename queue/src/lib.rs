@@ -52,7 +52,7 @@ pub use {
     client::{LibraryChange, StoreSource},
     fence::keep_fence,
     home::Home,
-    launch::launch,
+    launch::{launch, tell_systemd_ready},
     manager::{Announced, Handle, Manager, ManagerOptions},
     scheduler::{CUPS_KEY, HostListing, QueueReading, Readings, host_name},
     secrets::withhold_secrets,

@@ -7,6 +7,7 @@ mod gadget;
 mod network;
 mod rig;
 mod ser2net;
+mod service;
 mod usb;
 
 use std::fs::{self, File, Permissions};

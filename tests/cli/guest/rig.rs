@@ -1,5 +1,6 @@
 //! Running the calling test again, inside the guest.
 
+use std::os::unix::fs::symlink;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::Path;
 use std::process::Command;
@@ -10,11 +11,25 @@ use crate::support::{PATIENCE, Room, Running, wait_until};
 
 const PASSED: &str = "test result: ok. 1 passed";
 
+/// What the guest runs on Debian's kernel.
+#[derive(Clone, Copy)]
+enum System {
+    /// BusyBox, the binary and ser2net.
+    Bare,
+    /// Debian under systemd, with the binary's package at [`PACKAGE`].
+    Debian,
+}
+
+pub const PACKAGE: &str = "/root/fanfold.deb";
+
 const INIT: &str = r#"#!/bin/busybox sh
 /bin/busybox --install -s /bin
 mount -t devtmpfs dev /dev
 mount -t proc proc /proc
 mount -t sysfs sys /sys
+"#;
+
+const BARE_INIT: &str = r#"
 for module in parport_pc lp usblp dummy_hcd libcomposite; do modprobe $module; done
 mount -t configfs config /sys/kernel/config
 ifconfig lo up
@@ -26,19 +41,49 @@ FANFOLD_IN_GUEST=1 /tests --ignored --nocapture --exact TEST
 poweroff -f
 "#;
 
-/// Adds the programs and their libraries to the guest's files, and packs them.
+const DEBIAN_INIT: &str = r#"
+for module in parport_pc lp virtio_pci virtio_blk crc32c_generic ext4; do modprobe $module; done
+mkdir /debian
+mount -t ext4 /dev/vda /debian
+mv /tests /fanfold.deb /debian/root
+cat >/debian/etc/systemd/system/tests.service <<END
+[Unit]
+Requires=multi-user.target
+After=multi-user.target
+SuccessAction=poweroff-immediate
+FailureAction=poweroff-immediate
+[Service]
+Environment=FANFOLD_IN_GUEST=1 HOME=/root
+ExecStart=/root/tests --ignored --nocapture --color never --exact TEST
+StandardOutput=file:/dev/console
+END
+umount /proc /sys
+mount --move /dev /debian/dev
+exec switch_root /debian /lib/systemd/systemd --unit=tests.service
+"#;
+
+/// Packs the guest's files, and what is added to them, given the rig, the tests and the binary.
 const PACK: &str = r#"
 set -eu
 cp -a "$1/root" root
 cp init root/init
 chmod +x root/init
 cp "$2" root/tests
-ser2net="/usr/sbin/ser2net $(ls /usr/libexec/*/gensio/*/libgensio_{net,serialdev,telnet}.so)"
-cp -L --parents "$3" /usr/sbin/ser2net $(ldd "$2" "$3" $ser2net | grep -o '/[^ ]*\.so[^ :]*' | sort -u) root
+ADDITIONS
 chmod -R a+rX root
 chmod 1777 root/tmp
 cd root
 find . | cpio --quiet -o -H newc >../initrd
+"#;
+
+const BARE_ADDITIONS: &str = r#"
+ser2net="/usr/sbin/ser2net $(ls /usr/libexec/*/gensio/*/libgensio_{net,serialdev,telnet}.so)"
+cp -L --parents "$3" /usr/sbin/ser2net $(ldd "$2" "$3" $ser2net | grep -o '/[^ ]*\.so[^ :]*' | sort -u) root
+"#;
+
+const DEBIAN_ADDITIONS: &str = r#"
+package=$(DEBEMAIL=tests@example.org "$PROJECT/packaging/deb" "$3" .)
+mv "$package" root/fanfold.deb
 "#;
 
 pub fn is_inside() -> bool {
@@ -61,9 +106,18 @@ pub struct Guest<'a> {
 
 impl<'a> Guest<'a> {
     pub fn boot(room: &'a Room) -> Self {
+        Self::start(room, System::Bare)
+    }
+
+    /// What it writes to its disk is thrown away.
+    pub fn boot_debian(room: &'a Room) -> Self {
+        Self::start(room, System::Debian)
+    }
+
+    fn start(room: &'a Room, system: System) -> Self {
         let listener = UnixListener::bind(room.path("serial")).unwrap();
         listener.set_nonblocking(true).unwrap();
-        let mut qemu = start_qemu(room);
+        let mut qemu = start_qemu(room, system);
         let mut line = None;
         wait_until("QEMU", || {
             line = listener.accept().ok();
@@ -75,11 +129,15 @@ impl<'a> Guest<'a> {
         guest
     }
 
-    /// Booting is slow on a busy machine, and a wait inside should be the first to give up.
+    /// Gives up only on a guest that is long silent: it is slow on a busy machine, and a wait inside
+    /// should be the first to give up.
     fn wait_long(&mut self, done: impl Fn(&Self) -> bool) {
-        let deadline = Instant::now() + 3 * PATIENCE;
-        while !done(self) && !self.has_ended() && Instant::now() < deadline {
+        let (mut said, mut since) = (0, Instant::now());
+        while !done(self) && !self.has_ended() && since.elapsed() < 3 * PATIENCE {
             thread::sleep(Duration::from_millis(50));
+            if self.console().len() > said {
+                (said, since) = (self.console().len(), Instant::now());
+            }
         }
     }
 
@@ -107,13 +165,19 @@ impl Drop for Guest<'_> {
     }
 }
 
-fn start_qemu(room: &Room) -> Running {
-    let rig = Path::new(env!("CARGO_MANIFEST_DIR")).join("target/guest");
+fn start_qemu(room: &Room, system: System) -> Running {
+    let project = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let rig = project.join("target/guest");
     assert!(rig.join("ready").exists(), "run .ci/guest first");
     let test = thread::current().name().unwrap().to_owned();
-    room.write("init", INIT.replace("TEST", &test));
+    let (init, additions) = match system {
+        System::Bare => (BARE_INIT, BARE_ADDITIONS),
+        System::Debian => (DEBIAN_INIT, DEBIAN_ADDITIONS),
+    };
+    room.write("init", INIT.to_owned() + &init.replace("TEST", &test));
     let mut pack = Command::new("bash");
-    pack.args(["-c", PACK, "pack"]).arg(&rig).arg(env::current_exe().unwrap());
+    pack.args(["-c", &PACK.replace("ADDITIONS", additions), "pack"]).env("PROJECT", project);
+    pack.arg(&rig).arg(env::current_exe().unwrap());
     room.start_command(pack.arg(env!("CARGO_BIN_EXE_fanfold")).current_dir(room.path("")))
         .wait()
         .ok();
@@ -129,5 +193,12 @@ fn start_qemu(room: &Room) -> Running {
     qemu.args("-device piix3-usb-uhci -chardev null,id=ftdi".split(' '));
     qemu.args(["-device", "usb-serial,chardev=ftdi,always-plugged=on"]);
     qemu.arg("-kernel").arg(rig.join("vmlinuz")).args(["-initrd", "initrd"]);
-    room.start_command(qemu.args(["-append", "console=ttyS0 quiet panic=-1"]))
+    let mut options = "console=ttyS0 quiet panic=-1".to_owned();
+    if let System::Debian = system {
+        symlink(rig.join("debian.img"), room.path("disk")).unwrap();
+        qemu.args(["-drive", "file=disk,format=raw,if=virtio,snapshot=on"]);
+        // A login prompt would take the console, and an emulator on a busy machine is slow.
+        options += " systemd.mask=getty.target systemd.default_timeout_start_sec=600";
+    }
+    room.start_command(qemu.args(["-append", &options]))
 }
