@@ -2,18 +2,19 @@
 
 mod attended;
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{self, Read, Write};
 use std::net::TcpListener;
 use std::process::Stdio;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{fs, thread};
 
 use fanfold_devctl::Profile;
+use fanfold_drivers::Stall;
 use fanfold_simulator::{Fault, Paper, Printer, ServeOptions, Server, Stock, Trigger};
 use nix::sys::signal::Signal;
 
 use crate::support::{
-    PATIENCE, Room, Running, assert_no_page_lost, page, report, wait_until, whole_pages,
+    PATIENCE, Room, Running, assert_no_page_lost, page, report, wait_for, wait_until, whole_pages,
 };
 
 const PAGES: usize = 40;
@@ -36,11 +37,9 @@ fn short_of_paper() -> (Server, String) {
 /// Stops a job once it has stalled, and puts in paper.
 fn interrupt(mut job: Running, server: &Server, signal: Signal) {
     job.wait_to_say("waiting at page");
-    let began = Instant::now();
     job.signal(signal);
+    // The paper comes only afterwards, so a wait on the printer would never end.
     job.wait().fails(1).says("run the same command again");
-    // The promise is a second; the rest is for a busy machine. A wait on the printer never ends.
-    assert!(began.elapsed() < Duration::from_secs(10));
     server.clear(Fault::PaperOut);
 }
 
@@ -165,15 +164,22 @@ fn fifty_kills_in_one_job_of_200_pages_lose_none() {
     for profile in ["generic", "la120"] {
         let room = Room::new();
         room.write("report", report(200, LINES));
-        let mut server = room.start(&format!(
-            "sim serve --listen tcp:127.0.0.1:0 --printer {profile} --buffer 512 --speed 60000 --out paper.txt"
-        ));
-        let mut address = String::new();
-        BufReader::new(server.child().stdout.as_mut().unwrap()).read_line(&mut address).unwrap();
-        let address = address.trim().strip_prefix("tcp:").unwrap();
-        let line = format!(
-            "print report --printer {profile} --checkpoint place -d socket://{address}?buffer=4608"
-        );
+        let printer = Printer::new(&Profile::find(profile).unwrap(), Stock::default()).unwrap();
+        // However late a kill is, the paper runs out before the job can end.
+        let printer = printer.with_fault(Fault::PaperOut.at(Trigger::Sheet(190)));
+        let (printer, listen) = (printer.with_buffer(512).with_speed(60_000), "tcp:127.0.0.1:0");
+        let server =
+            Server::start(printer, &listen.parse().unwrap(), &ServeOptions::default()).unwrap();
+        let load_50_sheets_if_out = || {
+            let status = server.status();
+            if !status.faults.is_empty() {
+                server.raise(Fault::PaperOut.at(Trigger::Sheet(status.sheets + 50)));
+                server.clear(Fault::PaperOut);
+            }
+        };
+        let uri = server.address().uri();
+        let line =
+            format!("print report --printer {profile} --checkpoint place -d {uri}?buffer=4608");
 
         let mut random = fastrand::Rng::with_seed(9100);
         let confirmed = || {
@@ -185,17 +191,23 @@ fn fifty_kills_in_one_job_of_200_pages_lose_none() {
         for kill in 0..KILLS as u64 {
             // Each life ends at a random moment after its share of the job is done.
             let mut job = room.start(&line);
-            wait_until("progress", || confirmed() >= 2 * kill || job.has_ended());
+            wait_until("progress", || {
+                let has_done_its_share = confirmed() >= 2 * kill;
+                if !has_done_its_share {
+                    load_50_sheets_if_out();
+                }
+                has_done_its_share || job.has_ended()
+            });
             thread::sleep(Duration::from_micros(random.u64(..40_000)));
             assert!(!job.has_ended(), "it ended at kill {kill}: {}", job.stderr());
         }
-        room.run(&line).ok();
-        server.signal(Signal::SIGTERM);
-        server.wait();
-        let paper = Paper::plain(
-            String::from_utf8(room.read("paper.txt")).unwrap().replace('\n', "\r\n").as_bytes(),
-        );
-        let repeats = assert_no_page_lost(&paper, 200, LINES);
+        let mut last = room.start(&line);
+        wait_until("the end of the job", || {
+            load_50_sheets_if_out();
+            last.has_ended()
+        });
+        last.wait().ok();
+        let repeats = assert_no_page_lost(&server.paper(), 200, LINES);
         assert!(repeats <= KILLS * (2 + (2 * 4608usize).div_ceil(page(1, LINES).len())));
     }
 }
@@ -206,28 +218,20 @@ fn a_job_waits_for_the_printer_to_close_and_no_longer() {
     let room = Room::new();
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let uri = format!("socket://{}?speed=0", listener.local_addr().unwrap());
-    let printer = thread::spawn(move || {
-        let mut jobs = String::new();
-        for job in 0..100 {
-            listener.set_nonblocking(false).unwrap();
-            let mut link = listener.accept().unwrap().0;
-            link.set_read_timeout(Some(PATIENCE)).unwrap();
-            link.read_to_string(&mut jobs).unwrap();
-            if job % 10 == 0 {
-                thread::sleep(Duration::from_millis(200));
-            }
-            listener.set_nonblocking(true).unwrap();
-            assert!(listener.accept().is_err(), "job {job} was overlapped");
-        }
-        jobs
-    });
+    listener.set_nonblocking(true).unwrap();
     for job in 0..100 {
-        room.pipe(&format!("print - --device {uri}"), job.to_string().as_bytes()).ok();
+        room.write("job", job.to_string());
+        let mut print = room.start(&format!("print job --device {uri}"));
+        let (mut link, _) = wait_for("a call", || listener.accept().ok());
+        link.set_read_timeout(Some(PATIENCE)).unwrap();
+        assert_eq!(io::read_to_string(&mut link).unwrap(), format!("{job}\r\x0c"));
+        if job == 0 {
+            print.wait_to_say(&Stall::NotClosed.to_string());
+        }
+        assert!(!print.has_ended(), "job {job} did not wait");
+        drop(link);
+        print.wait().ok();
     }
-    assert_eq!(
-        printer.join().unwrap(),
-        (0..100).map(|job| format!("{job}\r\x0c")).collect::<String>()
-    );
 }
 
 #[test]

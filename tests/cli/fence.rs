@@ -36,13 +36,17 @@ struct Keeper {
 }
 
 impl Keeper {
-    fn start(room: &Room, until: Duration) -> Self {
-        let ((mut orders, theirs), (pipe, held)) =
-            (UnixStream::pair().unwrap(), io::pipe().unwrap());
-        orders.write_all(&(until.as_nanos() as u64).to_ne_bytes()).unwrap();
+    fn start(room: &Room) -> Self {
+        let ((orders, theirs), (pipe, held)) = (UnixStream::pair().unwrap(), io::pipe().unwrap());
         let mut command = room.command(["symbiont", "keeper"]);
         let process = command.stdin(OwnedFd::from(theirs)).stdout(held).spawn().unwrap();
         Self { process, orders, pipe }
+    }
+
+    /// Gives it its first deadline, and waits until it has set its timer or died of it.
+    fn arm(&mut self, until: Duration) {
+        self.orders.write_all(&(until.as_nanos() as u64).to_ne_bytes()).unwrap();
+        let _ = self.orders.read_exact(&mut [0]);
     }
 
     /// A shell that has a child, whose id it writes.
@@ -60,13 +64,14 @@ fn childs_child(shell: &mut Child) -> String {
 
 #[test]
 fn a_stopped_group_dies_at_the_deadline_of_a_stopped_keeper() {
-    let (room, until) = (Room::new(), now() + Duration::from_secs(5));
-    let mut keeper = Keeper::start(&room, until);
+    let room = Room::new();
+    let mut keeper = Keeper::start(&room);
     let mut shell = keeper.tether().unwrap();
     let sleeper = childs_child(&mut shell);
-    keeper.orders.read_exact(&mut [0]).unwrap();
-    kill(pid(&keeper.process), Signal::SIGSTOP).unwrap();
     killpg(pid(&shell), Signal::SIGSTOP).unwrap();
+    let until = now() + Duration::from_secs(2);
+    keeper.arm(until);
+    kill(pid(&keeper.process), Signal::SIGSTOP).unwrap();
 
     assert_eq!(wait_for("its death", || shell.try_wait().unwrap()).signal(), Some(9));
     assert!(now() >= until);
@@ -78,7 +83,8 @@ fn a_stopped_group_dies_at_the_deadline_of_a_stopped_keeper() {
 #[test]
 fn a_group_dies_with_the_manager_however_far_off_the_deadline_is() {
     let room = Room::new();
-    let mut keeper = Keeper::start(&room, now() + PATIENCE * 10);
+    let mut keeper = Keeper::start(&room);
+    keeper.arm(now() + PATIENCE * 10);
     let mut shell = keeper.tether().unwrap();
     assert!(lives(&childs_child(&mut shell)));
     drop(keeper.orders);

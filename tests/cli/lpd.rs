@@ -5,7 +5,6 @@ mod terms;
 use std::io::{Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpStream};
 use std::process::Command;
-use std::time::Duration;
 
 use fanfold_gateways::limits::{
     MAX_LPD_CONNECTIONS, MAX_LPD_CONTROL, MAX_LPD_HOST_CONNECTIONS, MAX_LPD_LINE,
@@ -215,17 +214,17 @@ fn bad_input_and_each_limit_get_a_refusal() {
 
 #[test]
 fn a_client_past_the_limit_waits_its_turn() {
-    let (_site, server) = lpd_site("");
+    let (site, server) = lpd_site("");
     let host = |client| 2 + (client / MAX_LPD_HOST_CONNECTIONS) as u8;
     let join = |client| Client::on(host(client), server).say("\x02LP\n");
     let mut crowd: Vec<_> = (0..MAX_LPD_CONNECTIONS).map(join).collect();
     let mut late = Client::on(1, server);
     late.0.write_all(b"\x03LP\n").unwrap();
-    late.0.set_read_timeout(Some(Duration::from_millis(300))).unwrap();
-    assert!(late.0.peek(&mut [0]).is_err());
+    // The answer shows that it was made after this.
+    site.all("queue stop LP");
+    site.wait_for_state("LP", fanfold_queue::QueueState::Stopped);
     crowd.pop();
-    late.0.set_read_timeout(Some(PATIENCE)).unwrap();
-    assert_eq!(late.ask(""), "LP is idle\nno entries\n");
+    assert_eq!(late.ask(""), "LP is stopped\nno entries\n");
 }
 
 #[test]

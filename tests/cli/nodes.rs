@@ -4,7 +4,7 @@ use fanfold_queue::{JobState, NodeState, QueueState, StoreKind, limits::MAX_PLAC
 use serde_json::json;
 
 use crate::queue_site::{Site, headings};
-use crate::support::{Ran, Room, assert_no_page_lost, report, wait_until};
+use crate::support::{PATIENCE, Ran, Room, assert_no_page_lost, report, wait_until, whole_pages};
 
 fn node(name: &str) -> Site {
     Site::in_room(Room::new(), &format!("--node {name}"))
@@ -121,13 +121,17 @@ fn a_drain_at_once_takes_a_printing_job_off_at_a_page_and_repeats_none() {
     let site = node("a");
     site.all("node enable");
     let printer = site.printer_queue("Q", "la120", 4000, "--autostart");
-    let entry = site.print(report(25, 20), "-P Q");
+    // It takes longer than a test waits, so the drain cannot come too late.
+    let entry = site.print(report(2000, 20), "-P Q");
     wait_until("a page", || site.job(entry).pages_confirmed > 0);
     site.all("node drain a --now");
-    wait_until("the job to leave", || site.job(entry).state != JobState::Printing);
+    wait_until("the job to leave", || site.job(entry).state == JobState::Pending);
+    let before = printer.status().sheets;
     site.all("node enable");
-    site.finish(entry);
-    assert_eq!(assert_no_page_lost(&printer.paper(), 25, 20), 0);
+    printer.wait_until(PATIENCE, |status| status.sheets > before + 5).unwrap();
+    let paper = printer.paper();
+    let ended = paper.sheets().len() - 1;
+    assert_eq!(whole_pages(&paper, 20)[..ended], Vec::from_iter(1..=ended));
 }
 
 #[test]

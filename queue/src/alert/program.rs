@@ -24,7 +24,6 @@ const LAST_WORDS: Duration = Duration::from_millis(100);
 pub(crate) struct AlertProgram {
     path: PathBuf,
     home: PathBuf,
-    patience: Duration,
 }
 
 /// A process group, which is killed when this is dropped while it still names one.
@@ -51,7 +50,7 @@ impl AlertProgram {
                 name.display()
             ))
         })?;
-        Ok(Self { path, home: home.into(), patience: ALERT_TIME })
+        Ok(Self { path, home: home.into() })
     }
 
     /// Gives it `line`, and says what went wrong unless it ended well.
@@ -72,8 +71,8 @@ impl AlertProgram {
             }
             child.wait().await
         };
-        let Ok(status) = timeout(self.patience, work).await else {
-            return Err(format!("was killed after {:?}", self.patience));
+        let Ok(status) = timeout(ALERT_TIME, work).await else {
+            return Err(format!("was killed after {ALERT_TIME:?}"));
         };
         // What it leaves running, such as a mailer, is its own affair.
         group.0 = None;
@@ -122,11 +121,20 @@ mod tests {
         let home = tempfile::tempdir().unwrap();
         let fifo = home.path().join("fifo");
         nix::unistd::mkfifo(&fifo, nix::sys::stat::Mode::S_IRWXU).unwrap();
-        // This ends once the child has opened the pipe, and is gone again.
-        let reader = tokio::task::spawn_blocking(|| std::fs::read(fifo));
-        let program = AlertProgram { patience: Duration::from_secs(2), ..shell(home.path()) };
-        let why = program.run("sleep 100 > fifo & wait".into()).await;
-        assert_eq!(why.unwrap_err(), "was killed after 2s");
+        let outlast_its_time = async {
+            // This ends once the child has opened the pipe.
+            let pipe = tokio::task::spawn_blocking(|| std::fs::File::open(fifo)).await;
+            tokio::time::pause();
+            tokio::time::advance(ALERT_TIME).await;
+            tokio::time::resume();
+            pipe.unwrap().unwrap()
+        };
+        let program = shell(home.path());
+        let (why, pipe) =
+            tokio::join!(program.run("sleep 100 > fifo & wait".into()), outlast_its_time);
+        assert_eq!(why.unwrap_err(), format!("was killed after {ALERT_TIME:?}"));
+        // And this once it is gone again.
+        let reader = tokio::task::spawn_blocking(|| std::io::read_to_string(pipe));
         timeout(Duration::from_secs(60), reader).await.unwrap().unwrap().unwrap();
     }
 }

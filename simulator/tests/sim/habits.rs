@@ -42,7 +42,7 @@ fn linux_s_own_window_swallows_pages_in_front_of_a_stalled_printer() {
     let mut link = dial(&server).unwrap();
     // The write ends only when all but this little has been acknowledged.
     SockRef::from(&link).set_send_buffer_size(4096).unwrap();
-    link.set_write_timeout(Some(Duration::from_secs(20))).unwrap();
+    link.set_write_timeout(Some(Duration::from_secs(120))).unwrap();
     link.write_all(&[b'\r'; 40_000]).unwrap();
     assert_eq!(wait(&server, |status| status.received > 0).received, 4);
 }

@@ -80,6 +80,22 @@ fn a_second_caller_waits_for_the_first() {
     server.paper().assert_text("first second\n\x0c");
 }
 
+/// Whether the kernel has probed the far end's window, found it still shut, and backed off.
+fn finds_the_window_shut(link: &TcpStream) -> bool {
+    const PROBE_TIMER: &str = "04:";
+    /// In hundredths of a second. On loopback the first probe comes after 20.
+    const BACKED_OFF: u32 = 30;
+    let ends =
+        [link.local_addr(), link.peer_addr()].map(|end| format!(":{:04X}", end.unwrap().port()));
+    fs::read_to_string("/proc/net/tcp").unwrap().lines().any(|line| {
+        let fields: Vec<_> = line.split_whitespace().collect();
+        let time_left = fields[5].strip_prefix(PROBE_TIMER);
+        fields[1].ends_with(&ends[0])
+            && fields[2].ends_with(&ends[1])
+            && time_left.is_some_and(|time| u32::from_str_radix(time, 16).unwrap() > BACKED_OFF)
+    })
+}
+
 #[test]
 fn little_hides_in_the_kernel_behind_a_stalled_printer() {
     let server = on_tcp(
@@ -90,8 +106,8 @@ fn little_hides_in_the_kernel_behind_a_stalled_printer() {
     socket2::SockRef::from(&link).set_send_buffer_size(1 << 16).unwrap();
     link.write_all(&[b'\r'; 20_000]).unwrap();
     wait(&server, |status| status.buffered == 1000);
+    eventually(|| finds_the_window_shut(&link).then_some(()));
     // A reset throws away what the sender still holds, so all that prints had left it.
-    std::thread::sleep(Duration::from_millis(300));
     socket2::SockRef::from(&link).set_linger(Some(Duration::ZERO)).unwrap();
     drop(link);
     server.clear(Fault::PaperOut);

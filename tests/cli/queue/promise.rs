@@ -1,9 +1,14 @@
 //! No page is lost with nothing tuned: queues that print to `sim serve` behind awkward servers.
 
-use std::io::{BufRead, BufReader, Write};
+mod orders;
+
+use std::io::{self, BufRead, BufReader, Write};
+use std::iter::{repeat, repeat_n};
+use std::net::{Shutdown, TcpListener, TcpStream};
 use std::ops::RangeInclusive;
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
+use std::thread;
 
 use fanfold_queue::{JobState, QueueState};
 use nix::sys::signal::Signal;
@@ -21,6 +26,7 @@ const CARD: &str = "--growing-window --close taken";
 /// A running `sim serve`.
 pub struct Printer {
     _process: Running,
+    address: String,
     control: PathBuf,
 }
 
@@ -42,7 +48,11 @@ impl Printer {
         let address = line.trim_end().strip_prefix("tcp:");
         let address = address.unwrap_or_else(|| panic!("it did not start: {}", process.stderr()));
         site.all(&format!("device add {name} socket://{address}{query} --printer {make}"));
-        Self { _process: process, control: site.path(format!("{name}.sock")) }
+        Self {
+            _process: process,
+            address: address.into(),
+            control: site.path(format!("{name}.sock")),
+        }
     }
 
     #[track_caller]
@@ -143,13 +153,35 @@ fn a_killed_manager_sends_the_jobs_that_were_on_their_way_again_in_order() {
     printer.assert_none_lost(20);
 }
 
+/// Puts the next caller through to `server`, until both have closed.
+fn put_through(port: &TcpListener, server: &str) {
+    let (caller, _) = port.accept().unwrap();
+    let server = TcpStream::connect(server).unwrap();
+    thread::scope(|scope| {
+        for (mut from, mut to) in [(&caller, &server), (&server, &caller)] {
+            scope.spawn(move || {
+                let _ = io::copy(&mut from, &mut to);
+                let _ = to.shutdown(Shutdown::Write);
+            });
+        }
+    });
+}
+
 #[test]
 fn a_busy_port_holds_no_job_and_lets_none_overtake() {
+    /// More often than a job may break at one page before it is held.
+    const TURNED_AWAY: usize = 6;
     let site = Site::new();
     queue_one_page_jobs(&site, 5);
-    let options = format!("{PLAIN_SERVER} --speed 0 --busy 10s");
-    let printer = Printer::start(&site, "Q", "generic", "?speed=20000", &options);
-    site.all("queue start Q");
+    let options = format!("{PLAIN_SERVER} --speed 0");
+    let busy = Printer::start(&site, "BUSY", "generic", "", &format!("{options} --busy 1h"));
+    let printer = Printer::start(&site, "FREE", "generic", "", &options);
+    let port = TcpListener::bind("127.0.0.1:0").unwrap();
+    let device = format!("socket://{}?speed=20000", port.local_addr().unwrap());
+    site.all(&format!("queue start Q --device {device} --printer generic"));
+    let servers =
+        repeat_n(busy.address.clone(), TURNED_AWAY).chain(repeat(printer.address.clone()));
+    thread::spawn(move || servers.for_each(|server| put_through(&port, &server)));
     site.wait_for_queue("Q", |queue| {
         assert!(queue.jobs.iter().all(|job| job.state != JobState::Holding), "{queue:?}");
         queue.jobs.is_empty()
@@ -208,38 +240,6 @@ fn after_a_jam_the_operators_page_is_printed_at_once_whatever_print_time_is_left
     wait_until("the last page", || printer.sheets(LINES).last() == Some(&Sheet::Whole(PAGES)));
     let expected = [whole(1..39), vec![Sheet::Torn], whole(39..=PAGES)].concat();
     assert_eq!(printer.sheets(LINES), expected);
-}
-
-#[test]
-fn an_order_to_a_healthy_printer_repeats_no_page_and_feeds_no_blank_sheet() {
-    const PAGES: usize = 30;
-    let site = Site::new();
-    let orders = [
-        ("REQUEUE", "queue requeue REQUEUE"),
-        ("COPIES", "jes3 *R,COPIES,CP=2"),
-        ("ABORT", "queue abort ABORT"),
-        ("STOP", "queue stop STOP\nqueue requeue STOP"),
-    ];
-    let printers = orders.map(|(queue, order)| {
-        let options = format!("{PLAIN_SERVER} --speed 4000");
-        let printer = Printer::start(&site, queue, "la120", "", &options);
-        site.all(&format!("queue create {queue} --no-initial-ff --start"));
-        site.print(pages(1..=PAGES, LINES), &format!("-P {queue}"));
-        printer.command("wait sheets=3");
-        site.all(order);
-        printer
-    });
-    site.wait_for_state("STOP", QueueState::Stopped);
-    site.all("queue start STOP");
-    site.finish(site.print(pages(99..=99, LINES), "-P ABORT"));
-    [1, 2, 4].into_iter().for_each(|entry| site.finish(entry));
-
-    let [requeued, copied, aborted, stopped] = printers.map(|printer| printer.sheets(LINES));
-    assert_eq!(requeued, whole(1..=PAGES));
-    assert_eq!(copied, whole((1..=PAGES).chain(1..=PAGES)));
-    assert!(aborted.len() < PAGES, "{aborted:?}");
-    assert_eq!(aborted, whole((1..aborted.len()).chain([99])));
-    assert_eq!(stopped, whole(1..=PAGES));
 }
 
 #[test]
