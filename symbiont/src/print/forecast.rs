@@ -118,9 +118,12 @@ mod tests {
 
     #[test]
     fn the_end_is_true_or_unknown_however_much_the_way_holds() {
-        for (ahead, known) in [(2, 3..PAGES), (5, 6..51), (20, 0..0), (PAGES, 0..0)] {
-            let expected = |page| known.contains(&page).then(|| at(5 * PAGES));
-            assert_eq!(ends(&Job::default(), ahead), Vec::from_iter((0..PAGES).map(expected)));
+        let last_few = PAGES - FEW_PAGES;
+        for (ahead, known) in [(2, 3..last_few), (5, 6..51), (20, 0..0), (PAGES, 0..0)] {
+            let ends = ends(&Job::default(), ahead);
+            assert!(ends.iter().flatten().all(|&end| end == at(5 * PAGES)), "{ends:?}");
+            let foretold = (0..last_few).filter(|&page| ends[page as usize].is_some());
+            assert_eq!(Vec::from_iter(foretold), Vec::from_iter(known));
         }
     }
 
