@@ -4,21 +4,20 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Instant;
-use std::{env, fs, thread};
+use std::{fs, thread};
 
 use anyhow::{Result, anyhow, ensure};
 use fanfold_queue::Client;
 
-use crate::crowd::{JOB, SPAN, device, with_printers};
+use crate::crowd::{SPAN, long_job, printer_count, profile, with_printers};
 use crate::jobs::{first_byte, print, rate};
-use crate::ledger::{Kind, ledger, one_page};
+use crate::ledger::one_page;
 use crate::postgres::Postgres;
 use crate::printer::Printer;
 use crate::rig::{Running, Usage, fanfold, folder, home, ms, row, time, wait_until};
 use crate::site::Site;
 
 const NODES: [&str; 3] = ["A", "B", "C"];
-/// `FANFOLD_BENCH_PRINTERS` gives another number.
 const PRINTERS: usize = 3000;
 
 struct Cluster {
@@ -155,13 +154,16 @@ pub fn submit() -> Result<()> {
 }
 
 pub fn crowd() -> Result<()> {
-    let count = env::var("FANFOLD_BENCH_PRINTERS").map_or(Ok(PRINTERS), |count| count.parse())?;
-    let (cluster, input) = (Cluster::new(NODES.len())?, ledger(Kind::Ascii, JOB)?);
+    let count = printer_count(PRINTERS)?;
+    let (cluster, input) = (Cluster::new(NODES.len())?, long_job()?);
     let numbers = |node: usize| (node..count).step_by(NODES.len());
     let load = |addresses: &[SocketAddr]| {
         thrice(|node| {
             numbers(node).try_for_each(|number| {
-                let (home, device) = (home_of(NODES[node]), device(&addresses[number]));
+                let (home, device) = (
+                    home_of(NODES[node]),
+                    format!("socket://{} --printer {}", addresses[number], profile()),
+                );
                 order(&home, &format!("queue create LP{number} --device {device}"))?;
                 order(&home, &format!("print {input} -P LP{number}"))
             })

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use fanfold_queue::{Client, QueueState};
 
 use crate::rig::{Running, fanfold, home, time, wait_until};
@@ -51,10 +51,16 @@ impl Site {
 
     /// The manager and its symbionts.
     pub fn pids(&self) -> Result<Vec<u32>> {
-        let symbionts = client().queues(None)?.into_iter().filter_map(|queue| queue.symbiont_pid);
-        let mut pids: Vec<_> = symbionts.chain(self.manager.as_ref().map(|it| it.0.id())).collect();
-        pids.sort_unstable();
-        pids.dedup();
+        let mut pids = Vec::from_iter(self.manager.as_ref().map(|it| it.0.id()));
+        for manager in pids.clone() {
+            for thread in fs::read_dir(format!("/proc/{manager}/task"))? {
+                // A thread may end at any moment.
+                let children = fs::read_to_string(thread?.path().join("children"));
+                let children = children.unwrap_or_default();
+                pids.extend(children.split_whitespace().filter_map(|pid| pid.parse::<u32>().ok()));
+            }
+        }
+        ensure!(pids.len() > 1, "/proc shows no symbiont");
         Ok(pids)
     }
 }

@@ -13,6 +13,8 @@ pub(crate) const STALL_AFTER: Duration = Duration::from_secs(2);
 /// ever more rarely while there is none.
 const FIRST_LOOK: Duration = Duration::from_millis(1);
 const LAST_LOOK: Duration = Duration::from_millis(200);
+/// Between looks that only keep the account, since the kernel will say when it has room.
+const RARE_LOOK: Duration = Duration::from_secs(1);
 
 pub(crate) const XON: u8 = 0x11;
 pub(crate) const XOFF: u8 = 0x13;
@@ -105,6 +107,12 @@ impl Ledger {
     /// When to ask the kernel about its queue again, if anything waits.
     pub fn next_look(&self) -> Option<Instant> {
         (self.stuck_since.is_some() || self.held > 0).then(|| self.next_poll())
+    }
+
+    /// When to ask, if all that an earlier look could find is a little more to report as gone.
+    pub fn next_rare_look(&self) -> Instant {
+        let stalls_at = self.stuck_since.map(|since| since + STALL_AFTER);
+        stalls_at.filter(|_| self.stall.is_none()).unwrap_or_else(|| Instant::now() + RARE_LOOK)
     }
 
     /// When to look again at something that does not announce its changes.

@@ -13,6 +13,7 @@ mod client;
 mod clock;
 mod cluster;
 mod fence;
+mod heard;
 mod home;
 mod launch;
 #[doc(hidden)]

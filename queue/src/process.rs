@@ -20,6 +20,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::time::{sleep, timeout};
 
 use crate::fence::{Berth, FenceSlot, Gate};
+use crate::heard::Heard;
 use crate::{lock, withhold_secrets};
 
 /// How long a symbiont whose input has ended is given to stop by itself.
@@ -38,7 +39,7 @@ pub(crate) enum ProcessNews {
         pid: u32,
     },
     /// A line from it, which is `None` if it is of a later version, and its place in the backlog.
-    Heard(Option<Box<Reply>>, OwnedSemaphorePermit),
+    Heard(Option<Box<Heard>>, OwnedSemaphorePermit),
     /// The process and its group are gone, for this reason.
     Exited(String),
 }
@@ -95,7 +96,7 @@ impl Workers for SystemWorkers {
         let (runtime, spawner) = (&spawner.runtime, spawner.clone());
         runtime.spawn(async move {
             let why = match spawner.start(&program, gate).await {
-                Ok((child, _berth)) => spawner.attend(id, &program.name, child, input).await,
+                Ok((child, _berth)) => spawner.attend(id, &program, child, input).await,
                 Err(error) => format!("could not be started: {error}"),
             };
             (spawner.report)(id, ProcessNews::Exited(why));
@@ -160,7 +161,13 @@ impl Spawner {
     }
 
     /// Passes messages both ways until the process and its group are gone, and says why they are.
-    async fn attend(&self, id: ProcessId, name: &str, mut child: Child, input: Input) -> String {
+    async fn attend(
+        &self,
+        id: ProcessId,
+        program: &Program,
+        mut child: Child,
+        input: Input,
+    ) -> String {
         let (Some(pid), Some(stdin), Some(stdout), Some(stderr)) =
             (child.id(), child.stdin.take(), child.stdout.take(), child.stderr.take())
         else {
@@ -169,8 +176,8 @@ impl Spawner {
         (self.report)(id, ProcessNews::Spawned { pid });
         let mut last_words = String::new();
         let why = {
-            let mut replies = std::pin::pin!(self.read_replies(id, stdout));
-            let mut errors = std::pin::pin!(read_errors(name, stderr, &mut last_words));
+            let mut replies = std::pin::pin!(self.read_replies(id, program, stdout));
+            let mut errors = std::pin::pin!(read_errors(&program.name, stderr, &mut last_words));
             // The outer option says whether the replies have ended.
             let mut fault = None;
             tokio::select! {
@@ -198,11 +205,17 @@ impl Spawner {
     }
 
     /// Hands replies to the scheduler. Says what was wrong with them, unless they simply ended.
-    async fn read_replies(&self, id: ProcessId, stdout: ChildStdout) -> Option<String> {
+    async fn read_replies(
+        &self,
+        id: ProcessId,
+        program: &Program,
+        stdout: ChildStdout,
+    ) -> Option<String> {
+        let read = if program.path.is_none() { Heard::from_own_line } else { Heard::from_line };
         let mut reader = Reader::<_, Reply>::new(stdout);
         let backlog = Arc::new(Semaphore::new(BACKLOG));
         loop {
-            let reply = match reader.next().await {
+            let reply = match reader.next_by(read).await {
                 Ok(None) => return None,
                 Ok(reply) => reply,
                 Err(WireError::Unknown { .. }) => None,

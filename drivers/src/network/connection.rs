@@ -42,8 +42,11 @@ enum ServerSide {
 #[derive(Clone, Copy)]
 enum Window {
     Open,
+    /// It has opened after being full. If it shuts again at once, the reader is not merely behind.
+    Ajar(Instant),
     ShutSince(Instant),
-    ReportedFull,
+    /// It has been shut since then.
+    ReportedFull(Instant),
 }
 
 pub(crate) struct Connection {
@@ -226,7 +229,12 @@ impl Connection {
 
     fn left(&mut self, queued: u64) -> Option<Event> {
         let event = self.ledger.left(queued + self.backlog.len() as u64)?;
-        self.window = Window::Open;
+        self.window = match self.window {
+            Window::ReportedFull(since) if since.elapsed() >= FULL_AFTER => {
+                Window::Ajar(Instant::now())
+            }
+            _ => Window::Open,
+        };
         if let (Event::Left(count), Some(character)) = (&event, self.settings.character_time()) {
             self.wire_idle = self.wire_idle.max(Instant::now()) + character * *count as u32;
         }
@@ -235,16 +243,21 @@ impl Connection {
 
     /// Whether the peer has just been found full. Only a peer that answers can shut its window.
     fn has_filled(&mut self) -> io::Result<bool> {
-        if self.ledger.held() == 0 || matches!(self.window, Window::ReportedFull) {
+        if self.ledger.held() == 0 || matches!(self.window, Window::ReportedFull(_)) {
             return Ok(false);
         }
         self.window = match self.window {
             _ if tcp::peer(self.port.file())?.window != Some(0) => Window::Open,
-            Window::ShutSince(since) if since.elapsed() >= FULL_AFTER => Window::ReportedFull,
-            Window::Open => Window::ShutSince(Instant::now()),
+            Window::ShutSince(since) if since.elapsed() >= FULL_AFTER => {
+                Window::ReportedFull(since)
+            }
+            Window::Ajar(since) if since.elapsed() < FULL_AFTER => {
+                Window::ReportedFull(Instant::now())
+            }
+            Window::Open | Window::Ajar(_) => Window::ShutSince(Instant::now()),
             unchanged => unchanged,
         };
-        Ok(matches!(self.window, Window::ReportedFull))
+        Ok(matches!(self.window, Window::ReportedFull(_)))
     }
 
     /// What the printer, or the server on its behalf, has said against sending.
@@ -310,12 +323,19 @@ impl Connection {
     }
 
     /// When to look again, given that all that was due by `seen` has been dealt with.
-    fn next_look(&self, seen: Instant) -> Option<Instant> {
+    /// While bytes are `offered`, the kernel says when a shut window has made room for them.
+    fn next_look(&self, seen: Instant, offered: &[u8]) -> Option<Instant> {
         let filling = match self.window {
             Window::ShutSince(since) => Some(since + FULL_AFTER),
-            Window::Open | Window::ReportedFull => None,
+            Window::Open | Window::Ajar(_) | Window::ReportedFull(_) => None,
         };
-        let times = [self.ledger.next_look(), filling, Some(self.wire_idle), self.close_due()];
+        let account = match self.window {
+            Window::ShutSince(_) | Window::ReportedFull(_) if !offered.is_empty() => {
+                Some(self.ledger.next_rare_look())
+            }
+            _ => self.ledger.next_look(),
+        };
+        let times = [account, filling, Some(self.wire_idle), self.close_due()];
         times.into_iter().flatten().filter(|&at| at > seen).min()
     }
 }
@@ -384,7 +404,7 @@ impl Stepper for Connection {
         Ok(Step::Wait(Wake {
             read: self.is_listening(),
             write: !bytes.is_empty() || !self.backlog.is_empty(),
-            at: self.next_look(began),
+            at: self.next_look(began, bytes),
         }))
     }
 }

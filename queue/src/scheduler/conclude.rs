@@ -7,7 +7,7 @@ use fanfold_symbiont::devctl::printable;
 use fanfold_symbiont::protocol::{Request, StreamId, TaskComplete, TaskEnding};
 
 use super::Scheduler;
-use super::slot::{RunningJob, at_rest};
+use super::slot::{RunningJob, Slot, at_rest};
 use crate::store::{Fate, JobRecord, Return, Stage};
 use crate::{Error, JobResult, Retain};
 
@@ -23,16 +23,48 @@ impl JobRecord {
     }
 }
 
+impl Slot {
+    fn unsaved(&mut self) -> impl Iterator<Item = &mut RunningJob> {
+        self.jobs.iter_mut().filter(|job| job.unsaved && job.outcome.is_none())
+    }
+}
+
 impl Scheduler {
-    pub(super) fn save_progress(&mut self, id: StreamId) -> Result<(), Error> {
-        let Some(slot) = self.slots.get_mut(&id) else { return Ok(()) };
-        for job in slot.jobs.iter_mut().filter(|job| job.unsaved && job.outcome.is_none()) {
-            let progress = &mut job.record.progress;
-            progress.tally.count(&progress.status);
-            self.store
-                .change(|change| change.put_progress(job.record.entry, &job.record.progress))?;
-            job.unsaved = false;
+    /// Stores the progress of all the marked queues in one transaction, which costs far less than
+    /// one for each. If that fails, each queue meets the fault when it is tended.
+    pub(super) fn save_marked_progress(&mut self) {
+        let queues = self.marked.iter().filter_map(|name| self.queues.get(name));
+        let queues = queues.filter(|it| it.unsaved_paper.is_none() && self.may_drive(it.name()));
+        let slots: Vec<_> = queues.flat_map(|queue| &queue.slots).copied().collect();
+        let _ = self.write_progress(&slots);
+    }
+
+    fn write_progress(&mut self, ids: &[StreamId]) -> Result<(), Error> {
+        let Self { slots, store, .. } = self;
+        let has_news = |id| slots.get_mut(id).is_some_and(|slot| slot.unsaved().next().is_some());
+        if !ids.iter().any(has_news) {
+            return Ok(());
         }
+        store.change(|change| {
+            for id in ids {
+                for job in slots.get_mut(id).into_iter().flat_map(Slot::unsaved) {
+                    let progress = &mut job.record.progress;
+                    progress.tally.count(&progress.status);
+                    change.put_progress(job.record.entry, progress)?;
+                }
+            }
+            Ok(())
+        })?;
+        for id in ids {
+            slots.get_mut(id).into_iter().flat_map(Slot::unsaved).for_each(|it| it.unsaved = false);
+        }
+        Ok(())
+    }
+
+    /// Stores the progress of slot `id`, and has its symbiont told so.
+    pub(super) fn save_progress(&mut self, id: StreamId) -> Result<(), Error> {
+        self.write_progress(&[id])?;
+        let Some(slot) = self.slots.get_mut(&id) else { return Ok(()) };
         let stored = slot.jobs.iter_mut().filter_map(|job| {
             let (entry, serial) = (Some(job.record.entry), job.serial.take()?);
             Some(Request::CheckpointStored { stream: id, entry, serial })

@@ -178,7 +178,7 @@ impl Scheduler {
         files.fill_in(&mut start.job);
         let due = job.record.files_due();
         start.job.files = start.job.files.into_iter().take(due.end).skip(due.start).collect();
-        start.checkpoint.clone_from(&progress.checkpoint);
+        start.checkpoint = progress.checkpoint.as_ref().map(|checkpoint| checkpoint.value());
         start.position.clone_from(&progress.position);
         start.paused = paused;
         start.batch = defaults::batch(&job.record, &queue.record.settings);

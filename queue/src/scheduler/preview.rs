@@ -173,7 +173,7 @@ impl Wanted {
         let answer = async {
             while let Some(item) = news.recv().await {
                 let reply = match item {
-                    ProcessNews::Heard(Some(reply), _) => *reply,
+                    ProcessNews::Heard(Some(heard), _) => heard.reply,
                     ProcessNews::Exited(why) => return Err(failed(why)),
                     _ => continue,
                 };

@@ -7,13 +7,14 @@ use fanfold_symbiont::protocol::{
     MAX_CHECKPOINT, Reply, StreamId, TaskComplete, TaskEnding, TaskStatus,
 };
 use fanfold_symbiont::{Activity, Position, Status};
-use serde_json::Value;
 
 use super::Scheduler;
 use super::paper::Paper;
 use super::slot::{Phase, Resuming, RunningJob, Slot};
 use super::state::Queue;
 use super::tend::SLOW_STOP;
+use crate::heard::Heard;
+use crate::store::Checkpoint;
 use crate::{Error, ErrorKind};
 
 /// The most notices kept on a job, and the most characters of anything that a symbiont says.
@@ -26,7 +27,8 @@ pub(super) fn words(text: &str) -> String {
 
 impl Scheduler {
     /// Takes in a reply about slot `id`. The error is a fault for which its symbiont is ended.
-    pub(super) fn heard_of(&mut self, id: StreamId, reply: Reply) -> Result<(), String> {
+    pub(super) fn heard_of(&mut self, id: StreamId, heard: Heard) -> Result<(), String> {
+        let Heard { reply, checkpoint } = heard;
         let Some(slot) = self.slots.get_mut(&id) else { return Ok(()) };
         let name = slot.queue.clone();
         let (Some(stream), Some(queue)) = (&mut slot.stream, self.queues.get_mut(&name)) else {
@@ -46,8 +48,12 @@ impl Scheduler {
                 }
                 self.stream_stopped(id, error);
             }
-            Reply::TaskStatus(news) => slot.take_status(queue, news, self.clock.now())?,
-            Reply::TaskComplete(done) => slot.take_ending(queue, done, self.clock.now())?,
+            Reply::TaskStatus(news) => {
+                slot.take_status(queue, news, checkpoint, self.clock.now())?
+            }
+            Reply::TaskComplete(done) => {
+                slot.take_ending(queue, done, checkpoint, self.clock.now())?
+            }
             Reply::TaskResumed { error, .. } => match (slot.pause.resuming.take(), error) {
                 (Some(asked), None) => slot.went_on(&asked),
                 (Some(asked), Some(error)) => {
@@ -130,6 +136,7 @@ impl Slot {
         &mut self,
         queue: &mut Queue,
         news: TaskStatus,
+        checkpoint: Option<Checkpoint>,
         now: Instant,
     ) -> Result<(), String> {
         let place = self.addressed(news.entry);
@@ -141,7 +148,7 @@ impl Slot {
         let job = &mut self.jobs[place];
         let activity = news.status.as_ref().map(|status| status.activity);
         let before = job.status().pages_confirmed;
-        job.note(news.status, news.checkpoint)?;
+        job.note(news.status, checkpoint)?;
         job.serial = news.serial.or(job.serial);
         if job.status().pages_confirmed > before {
             queue.failures = 0;
@@ -171,6 +178,7 @@ impl Slot {
         &mut self,
         queue: &mut Queue,
         mut done: TaskComplete,
+        checkpoint: Option<Checkpoint>,
         now: Instant,
     ) -> Result<(), String> {
         let Some(place) = self.addressed(done.entry) else { return Ok(()) };
@@ -178,7 +186,7 @@ impl Slot {
         let job = &mut self.jobs[place];
         // A task that is stopped before it has begun knows nothing of earlier ones.
         let status = done.status.take().filter(|status| *status != Status::default());
-        job.note(status, done.checkpoint.take())?;
+        job.note(status, checkpoint)?;
         let status = &mut job.record.progress.status;
         status.pages_confirmed = status.pages_confirmed.max(done.pages);
         status.pages_sent = status.pages_sent.max(status.pages_confirmed);
@@ -219,14 +227,23 @@ impl Slot {
 }
 
 impl RunningJob {
-    fn note(&mut self, status: Option<Status>, checkpoint: Option<Value>) -> Result<(), String> {
+    fn note(
+        &mut self,
+        status: Option<Status>,
+        checkpoint: Option<Checkpoint>,
+    ) -> Result<(), String> {
         let progress = &mut self.record.progress;
         if let Some(mut status) = status {
             status.reason = status.reason.as_deref().map(words);
             progress.status = status;
         }
-        if let Some(new) = checkpoint.filter(|new| progress.checkpoint.as_ref() != Some(new)) {
-            if new.to_string().len() > MAX_CHECKPOINT {
+        // The same one may come with its fields in another order, and must not void a position.
+        let is_old = |new: &Checkpoint| match &progress.checkpoint {
+            Some(old) => old == new || (progress.position.is_some() && old.value() == new.value()),
+            None => false,
+        };
+        if let Some(new) = checkpoint.filter(|new| !is_old(new)) {
+            if new.size() > MAX_CHECKPOINT {
                 return Err(format!("sent a checkpoint of more than {MAX_CHECKPOINT} bytes"));
             }
             progress.checkpoint = Some(new);

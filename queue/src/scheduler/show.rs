@@ -259,8 +259,7 @@ impl Scheduler {
                 .checkpoint
                 .as_ref()
                 .filter(|_| job.runs_as.is_some())
-                .and_then(|it| it.as_str())
-                .map(Into::into),
+                .and_then(|it| it.value().as_str().map(Into::into)),
             bytes: job.sizes.iter().map(|size| size.bytes).sum(),
             blocks: job.size.blocks(),
             lines: job.size.lines,

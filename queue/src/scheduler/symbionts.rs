@@ -12,6 +12,7 @@ use super::slot::{OpenStream, Phase, Slot};
 use super::state::{Process, Queue};
 use super::{ProcessId, Scheduler, Timer};
 use crate::Error;
+use crate::heard::Heard;
 
 /// A symbiont floods if it sends more messages than this burst and these rates allow.
 const BURST: f64 = 20_000.0;
@@ -159,7 +160,7 @@ impl Scheduler {
         }
     }
 
-    pub(super) fn heard(&mut self, id: ProcessId, reply: Option<Reply>) {
+    pub(super) fn heard(&mut self, id: ProcessId, heard: Option<Heard>) {
         let Some(process) = self.processes.get_mut(&id).filter(|it| it.fault.is_none()) else {
             return;
         };
@@ -167,13 +168,15 @@ impl Scheduler {
         let rate = A_SECOND + A_SECOND_A_STREAM * process.streams.len() as f64;
         let credit = (credit + rate * self.clock.since(reckoned).as_secs_f64()).min(BURST) - 1.0;
         process.credit = (credit, self.clock.now());
-        let result = match reply {
+        let result = match heard {
             _ if credit < 0.0 => Err("flooded the manager with messages".into()),
             None => Ok(()),
-            Some(Reply::Hello(hello)) if process.max_streams.is_none() => self.greeted(id, &hello),
+            Some(Heard { reply: Reply::Hello(hello), .. }) if process.max_streams.is_none() => {
+                self.greeted(id, &hello)
+            }
             Some(_) if process.max_streams.is_none() => Err("did not begin with hello".into()),
-            Some(reply) => match reply.stream() {
-                Some(stream) if process.streams.contains(&stream) => self.heard_of(stream, reply),
+            Some(heard) => match heard.reply.stream() {
+                Some(stream) if process.streams.contains(&stream) => self.heard_of(stream, heard),
                 // An answer can cross the end of its stream.
                 Some(stream) if stream <= self.last_id && stream > 0 => Ok(()),
                 Some(stream) => Err(format!("spoke of stream {stream}, which it was never given")),

@@ -21,6 +21,7 @@ pub(super) const SLOW_STOP: Duration = Duration::from_secs(1);
 
 impl Scheduler {
     pub(super) fn tend_marked(&mut self) {
+        self.save_marked_progress();
         loop {
             let (name, result) = if let Some(name) = self.marked.pop_front() {
                 self.queues.entry(name.clone()).and_modify(|queue| queue.marked = false);

@@ -10,6 +10,7 @@
 mod alerts;
 pub(crate) mod backup;
 mod browse;
+mod checkpoint;
 mod database;
 mod depot;
 mod files;
@@ -42,6 +43,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub(crate) use alerts::{Episode, Undelivered};
+pub(crate) use checkpoint::Checkpoint;
 pub(crate) use depot::Depot;
 pub(crate) use files::JobFiles;
 pub(crate) use jobs::{Head, Key, Scope, Timed};

@@ -10,7 +10,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{JobTally, Named, RunState};
+use super::{Checkpoint, JobTally, Named, RunState};
 use crate::{Characteristic, DeviceInfo, FormInfo, JobResult, JobSettings, QueueSettings};
 
 macro_rules! named {
@@ -129,8 +129,7 @@ pub(crate) struct Terms {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Progress {
-    /// The symbiont's, and opaque here.
-    pub checkpoint: Option<Value>,
+    pub checkpoint: Option<Checkpoint>,
     /// Where to start, reckoned from `checkpoint`. A new checkpoint makes it void.
     pub position: Option<Position>,
     pub status: Status,

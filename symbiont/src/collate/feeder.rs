@@ -81,6 +81,13 @@ impl Feeder {
         }
     }
 
+    /// Lets go of the window, whose bytes can be read again.
+    pub fn rest(&mut self) {
+        self.window = Vec::new();
+        self.filled = 0;
+        self.hungry = true;
+    }
+
     /// Where the text ends.
     fn end(&self) -> u64 {
         self.survey.text_end.unwrap_or(self.source.size())

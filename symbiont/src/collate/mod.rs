@@ -1,6 +1,7 @@
 //! A whole job as one run of pages: each copy of each file, with its stages.
 
 mod banner;
+mod bookmark;
 mod composer;
 mod feeder;
 mod plan;
@@ -14,6 +15,7 @@ mod separator;
 mod source;
 mod stage;
 
+pub(crate) use bookmark::Bookmark;
 pub(crate) use composer::{Composer, Opening, Piece};
 pub(crate) use plan::Plan;
 pub(crate) use point::{Place, ResumePoint};

@@ -52,11 +52,6 @@ impl ResumePoint {
         Some(self.state.as_ref().filter(|_| self.stage == Stage::MainInput)?.page)
     }
 
-    /// The page of the file that ends here, if one does.
-    pub fn page_before(&self) -> Option<u64> {
-        self.page_within()?.checked_sub(1).filter(|&page| page > 0)
-    }
-
     /// The same, or if the job is over, the place before its last form feed.
     pub fn before_the_end(self) -> Self {
         Self { stage: self.stage.min(Stage::JobCompletion), ..self }

@@ -5,14 +5,14 @@ use unicode_normalization::UnicodeNormalization;
 use super::feeder::Feeder;
 use super::plan::FilePlan;
 use super::stage::Stage;
-use super::{Opening, Plan, ResumePoint};
+use super::{Bookmark, Opening, Plan, ResumePoint};
 use crate::format::{Purpose, State};
 use crate::job::Position;
 
 /// Pages from one landmark to the next, near the page being printed.
 const STRIDE: u64 = 16;
 /// Landmarks kept before the older ones are thinned out.
-const MAX_LANDMARKS: usize = 128;
+const MAX_LANDMARKS: usize = 64;
 /// Landmarks that go into a checkpoint.
 const STORED_LANDMARKS: usize = 2;
 /// Output of one page that is held for searching. A page with more is searched in pieces.
@@ -26,42 +26,52 @@ const BLANK_TAIL: u64 = 8 * 1024;
 pub(crate) struct Landmarks {
     file: usize,
     /// In the order of their pages.
-    states: Vec<State>,
+    tops: Vec<Bookmark>,
 }
 
 impl Landmarks {
     pub fn note(&mut self, point: &ResumePoint) {
         if self.file != point.copy.file {
-            *self = Self { file: point.copy.file, states: Vec::new() };
+            *self = Self { file: point.copy.file, tops: Vec::new() };
         }
         let Some(state) = point.state.as_ref().filter(|_| point.stage == Stage::MainInput) else {
             return;
         };
-        self.states.truncate(self.states.partition_point(|known| known.page <= state.page));
-        if self.states.last().map_or(1, |last| last.page) + STRIDE <= state.page {
-            self.states.push(state.clone());
+        self.tops.truncate(self.tops.partition_point(|known| known.page() <= state.page));
+        let last = self.tops.last();
+        if last.map_or(1, Bookmark::page) + STRIDE <= state.page {
+            self.tops.push(last.map_or_else(|| point.clone().into(), |last| last.moved_to(point)));
         }
-        if self.states.len() > MAX_LANDMARKS {
+        if self.tops.len() >= MAX_LANDMARKS {
             // Each gap may be a fraction of its distance from here.
             let mut kept = 0;
-            self.states.retain(|known| {
-                let keep = (known.page - kept) * 4 >= state.page - known.page;
-                kept = if keep { known.page } else { kept };
+            self.tops.retain(|known| {
+                let keep = (known.page() - kept) * 4 >= state.page - known.page();
+                kept = if keep { known.page() } else { kept };
                 keep
             });
         }
     }
 
     pub fn to_store(&self) -> Vec<State> {
-        self.states[self.states.len().saturating_sub(STORED_LANDMARKS)..].to_vec()
+        let latest = &self.tops[self.tops.len().saturating_sub(STORED_LANDMARKS)..];
+        latest.iter().filter_map(|top| top.point().state).collect()
     }
 
-    fn before(&self, file: usize, page: u64) -> Option<&State> {
-        self.states.iter().rfind(|state| self.file == file && state.page <= page)
+    fn before(&self, file: usize, page: u64) -> Option<State> {
+        self.latest_first(file).find(|state| state.page <= page)
     }
 
-    fn before_line(&self, file: usize, line: u64) -> Option<&State> {
-        self.states.iter().rfind(|state| self.file == file && state.line < line)
+    fn before_line(&self, file: usize, line: u64) -> Option<State> {
+        self.latest_first(file).find(|state| state.line < line)
+    }
+
+    fn latest_first(&self, file: usize) -> impl Iterator<Item = State> {
+        self.tops
+            .iter()
+            .rev()
+            .filter(move |_| self.file == file)
+            .filter_map(|top| top.point().state)
     }
 }
 
@@ -212,8 +222,8 @@ pub(crate) fn seek(
         page.saturating_add(position.forward).saturating_sub(position.backward).max(range.first());
     let find = |page, text| {
         let near = Some(current).filter(|state| state.page <= page && from.file_failure.is_none());
-        let near = near.or_else(|| landmarks.before(from.copy.file, page)).unwrap_or(&file.start);
-        Walk::new(file, near.clone()).find(page, range.last(), text)
+        let near = near.cloned().or_else(|| landmarks.before(from.copy.file, page));
+        Walk::new(file, near.unwrap_or_else(|| file.start.clone())).find(page, range.last(), text)
     };
     let page = match position.lines {
         0 => page,
@@ -223,9 +233,11 @@ pub(crate) fn seek(
         lines => {
             let top = find(page, None)?;
             let line = top.line.saturating_add_signed(lines).max(1);
-            let known = landmarks.before_line(from.copy.file, line).unwrap_or(&file.start);
-            let near = if top.line < line { &top } else { known };
-            Walk::new(file, near.clone()).page_of(line)?.max(range.first())
+            let near = Some(top).filter(|top| top.line < line);
+            let near = near.or_else(|| landmarks.before_line(from.copy.file, line));
+            Walk::new(file, near.unwrap_or_else(|| file.start.clone()))
+                .page_of(line)?
+                .max(range.first())
         }
     };
     let state = find(page, position.search.as_deref())?;
@@ -255,7 +267,9 @@ pub(crate) fn relocate(
     point.sheets = point.sheets.min(u32::MAX.into());
     states.retain(|state| point.paging == file.paging && state.is_possible(size));
     states.sort_by_key(|state| state.page);
-    let mut landmarks = Landmarks { file: point.copy.file, states };
+    let top = |state| ResumePoint { state: Some(state), ..ResumePoint::default() }.into();
+    let mut landmarks =
+        Landmarks { file: point.copy.file, tops: states.into_iter().map(top).collect() };
     let Some(old) =
         point.state.take_if(|old| point.paging != file.paging || !old.is_possible(size))
     else {

@@ -42,7 +42,7 @@ pub(crate) use glyphs::columns;
 pub(crate) use layout::Layout;
 pub(crate) use press::{FeedBy, Module, Press};
 pub(crate) use records::BadRecord;
-pub(crate) use state::State;
+pub(crate) use state::{Counters, State};
 pub(crate) use survey::{SURVEY_BYTES, Sample, Survey, TAIL_BYTES, signed};
 
 use crate::job::{CarriageControl, Records};

@@ -9,7 +9,7 @@ use super::layout::Body;
 use super::motion::{After, Motion};
 use super::records::Framing;
 use super::spill::{MAX_SPILL, Spill};
-use super::tally::Tally;
+use super::tally::{Count, Tally};
 
 /// The record that is being printed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -70,6 +70,33 @@ pub(crate) struct State {
     /// What the file has set in the printer's own language.
     pub modes: Modes,
     pub tally: Tally,
+}
+
+/// The part of a state that differs from one page to the next in an ordinary file.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Counters {
+    offset: u64,
+    pub page: u64,
+    line: u64,
+    framing: Framing,
+    record: Option<Record>,
+    cut: Count,
+}
+
+impl Counters {
+    pub fn of(state: &State) -> Self {
+        let &State { offset, page, line, framing, record, tally: Tally { cut, .. }, .. } = state;
+        Self { offset, page, line, framing, record, cut }
+    }
+
+    pub fn apply(self, state: &mut State) {
+        state.offset = self.offset;
+        state.page = self.page;
+        state.line = self.line;
+        state.framing = self.framing;
+        state.record = self.record;
+        state.tally.cut = self.cut;
+    }
 }
 
 impl State {

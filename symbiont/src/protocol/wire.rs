@@ -93,10 +93,19 @@ impl<R: AsyncRead + Unpin, M: Message> Reader<R, M> {
     /// The next message, or `None` at the end. A last line that the sender's death cut short is
     /// dropped. Safe to cancel.
     pub async fn next(&mut self) -> Result<Option<M>, WireError> {
+        self.next_by(M::from_line).await
+    }
+
+    /// The same, with each line read by `read`.
+    #[doc(hidden)]
+    pub async fn next_by<T>(
+        &mut self,
+        read: fn(&[u8]) -> Result<T, WireError>,
+    ) -> Result<Option<T>, WireError> {
         let room = (MAX_LINE - self.line.len()) as u64;
         (&mut self.from).take(room).read_until(b'\n', &mut self.line).await?;
         match self.line.last() {
-            Some(b'\n') => M::from_line(&std::mem::take(&mut self.line)).map(Some),
+            Some(b'\n') => read(&std::mem::take(&mut self.line)).map(Some),
             _ if self.line.len() == MAX_LINE => Err(WireError::TooLong),
             _ => Ok(None),
         }

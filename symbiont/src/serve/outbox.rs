@@ -5,11 +5,13 @@ use std::io;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use serde::Serialize;
 use tokio::io::{AsyncWrite, AsyncWriteExt};
 use tokio::sync::Notify;
 use tokio::time::{Instant, sleep_until};
 
-use crate::protocol::{Message, Reply, StreamId, TaskStatus};
+use crate::Checkpoint;
+use crate::protocol::{MAX_LINE, Reply, StreamId, TaskStatus, WireError};
 
 /// Mere progress goes out this often at most, however fast tasks report it.
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
@@ -28,9 +30,38 @@ struct Shared {
 
 #[derive(Default)]
 struct Waiting {
-    replies: Vec<Reply>,
+    replies: Vec<Letter>,
     /// By stream and job. Each is newer than every reply of its stream in `replies`.
-    progress: BTreeMap<(StreamId, Option<u64>), TaskStatus>,
+    progress: BTreeMap<(StreamId, Option<u64>), Box<Progress>>,
+}
+
+/// A task's news that has yet to go.
+pub(super) struct Progress {
+    pub news: TaskStatus,
+    /// In place of the one in `news`, which would have to be built as a tree first.
+    pub checkpoint: Option<Checkpoint>,
+}
+
+#[derive(Serialize)]
+struct Letter {
+    #[serde(flatten)]
+    reply: Reply,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    checkpoint: Option<Checkpoint>,
+}
+
+impl From<Box<Progress>> for Letter {
+    fn from(progress: Box<Progress>) -> Self {
+        Self { reply: Reply::TaskStatus(progress.news), checkpoint: progress.checkpoint }
+    }
+}
+
+impl Waiting {
+    fn release(&mut self, stream: StreamId) {
+        let own = (stream, None)..=(stream, Some(u64::MAX));
+        let news = self.progress.extract_if(own, |_, _| true);
+        self.replies.extend(news.map(|(_, progress)| progress.into()));
+    }
 }
 
 impl Outbox {
@@ -38,14 +69,20 @@ impl Outbox {
     pub fn send(&self, mut reply: Reply) {
         shorten(&mut reply);
         let mut waiting = self.waiting();
-        let Waiting { replies, progress } = &mut *waiting;
         if let Some(stream) = reply.stream() {
-            let earlier =
-                progress.extract_if((stream, None)..=(stream, Some(u64::MAX)), |_, _| true);
-            replies.extend(earlier.map(|(_, news)| Reply::TaskStatus(news)));
+            waiting.release(stream);
         }
-        replies.push(reply);
+        waiting.replies.push(Letter { reply, checkpoint: None });
         self.0.changed.notify_one();
+    }
+
+    /// Sends the progress of `stream` at once.
+    pub fn hurry(&self, stream: StreamId) {
+        let mut waiting = self.waiting();
+        waiting.release(stream);
+        if !waiting.replies.is_empty() {
+            self.0.changed.notify_one();
+        }
     }
 
     /// Changes the news of a task that will go out in due course.
@@ -53,13 +90,14 @@ impl Outbox {
         &self,
         stream: StreamId,
         entry: Option<u64>,
-        change: impl FnOnce(&mut TaskStatus),
+        change: impl FnOnce(&mut Progress),
     ) {
         let mut waiting = self.waiting();
         if waiting.progress.is_empty() {
             self.0.changed.notify_one();
         }
-        let no_news = || TaskStatus { entry, ..TaskStatus::new(stream) };
+        let news = TaskStatus { entry, ..TaskStatus::new(stream) };
+        let no_news = || Box::new(Progress { news, checkpoint: None });
         change(waiting.progress.entry((stream, entry)).or_insert_with(no_news));
     }
 
@@ -74,14 +112,19 @@ impl Outbox {
             let (replies, more) = {
                 let Waiting { replies, progress } = &mut *self.waiting();
                 if !progress.is_empty() && Instant::now() >= due {
-                    replies.extend(std::mem::take(progress).into_values().map(Reply::TaskStatus));
+                    replies.extend(std::mem::take(progress).into_values().map(Letter::from));
                     due = Instant::now() + PROGRESS_INTERVAL;
                 }
                 (std::mem::take(replies), !progress.is_empty())
             };
             let mut lines = Vec::new();
-            for reply in &replies {
-                lines.extend(reply.to_line().map_err(io::Error::other)?);
+            for letter in replies {
+                let start = lines.len();
+                serde_json::to_writer(&mut lines, &letter)?;
+                lines.push(b'\n');
+                if lines.len() - start > MAX_LINE {
+                    return Err(io::Error::other(WireError::TooLong));
+                }
             }
             to.write_all(&lines).await?;
             to.flush().await?;
@@ -111,14 +154,14 @@ fn shorten(reply: &mut Reply) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::protocol::{MAX_LINE, TaskComplete, TaskEnding};
+    use crate::protocol::{Message, TaskComplete, TaskEnding};
 
     #[tokio::test(start_paused = true)]
     async fn progress_is_thinned_but_its_last_word_comes_before_the_end() {
         let outbox = Outbox::default();
         let task = async {
             for step in 1..=1000 {
-                outbox.progress(1, None, |news| news.checkpoint = Some(step.into()));
+                outbox.progress(1, None, |it| it.news.checkpoint = Some(step.into()));
                 tokio::time::sleep(Duration::from_millis(1)).await;
             }
             let end = TaskComplete::new(1, TaskEnding::Failed).because("é".repeat(MAX_LINE));

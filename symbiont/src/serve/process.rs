@@ -16,7 +16,7 @@ use tokio::task::{JoinSet, LocalSet};
 
 use super::outbox::Outbox;
 use super::preview;
-use super::stream::{Start, attend, failed};
+use super::stream::{Requests, Start, attend, failed};
 use crate::Hooks;
 use crate::protocol::{
     Hello, Reader, Reply, Request, StartStream, StreamId, TaskComplete, TaskEnding, WireError,
@@ -74,7 +74,7 @@ fn take_pipes() -> io::Result<(pipe::Receiver, pipe::Sender)> {
 /// The streams of a process. Dropping it stops them all.
 struct Streams {
     outbox: Outbox,
-    requests: HashMap<StreamId, UnboundedSender<Request>>,
+    requests: HashMap<StreamId, UnboundedSender<Box<Request>>>,
     /// Each ends with its stream's last word.
     running: JoinSet<Reply>,
     numbers: HashMap<tokio::task::Id, StreamId>,
@@ -130,8 +130,12 @@ impl Streams {
         }
         let (sender, requests) = unbounded_channel();
         self.requests.insert(stream, sender);
-        let task =
-            self.running.spawn_local(attend(worker(), stream, requests, self.outbox.clone()));
+        let task = self.running.spawn_local(attend(
+            Box::pin(worker()),
+            stream,
+            Requests(requests),
+            self.outbox.clone(),
+        ));
         self.numbers.insert(task.id(), stream);
     }
 
@@ -139,7 +143,7 @@ impl Streams {
         let Some(stream) = request.stream() else { return };
         match (self.requests.get(&stream), request) {
             // If the stream has just ended, `ended` is about to say so.
-            (Some(requests), request) => drop(requests.send(request)),
+            (Some(requests), request) => drop(requests.send(Box::new(request))),
             (None, Request::StartTask(_)) => {
                 let end = TaskComplete::new(stream, TaskEnding::Stopped);
                 self.outbox.send(Reply::TaskComplete(end.because("the stream is not started")));

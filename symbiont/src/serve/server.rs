@@ -4,11 +4,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
+use tokio::sync::mpsc::unbounded_channel;
 use tokio::task::spawn_blocking;
 
 use super::outbox::Outbox;
-use super::stream::{Fate, Reporter, Worker};
+use super::stream::{Fate, Reporter, Requests, Worker};
 use super::{Halt, ServerTask, process};
 use crate::Order;
 use crate::protocol::{Reply, Request, StartStream, StartTask, TaskComplete, TaskEnding};
@@ -86,7 +86,7 @@ impl Threaded {
 }
 
 impl Worker for Threaded {
-    async fn attend(&mut self, requests: &mut UnboundedReceiver<Request>, outbox: &Outbox) {
+    async fn attend(&mut self, requests: &mut Requests, outbox: &Outbox) {
         let mut fate = Fate::GoOn;
         while fate == Fate::GoOn {
             fate = match requests.recv().await {
@@ -100,12 +100,7 @@ impl Worker for Threaded {
 
 impl Threaded {
     /// Runs one task on a thread of its own, and passes it the orders that come meanwhile.
-    async fn run(
-        &self,
-        start: StartTask,
-        requests: &mut UnboundedReceiver<Request>,
-        outbox: &Outbox,
-    ) -> Fate {
+    async fn run(&self, start: StartTask, requests: &mut Requests, outbox: &Outbox) -> Fate {
         let (sender, orders) = unbounded_channel();
         let (server, reporter) = (self.server.clone(), Reporter::new(&start, outbox));
         let mut task = ServerTask::new(self.setup.clone(), start, orders, reporter);

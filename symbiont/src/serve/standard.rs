@@ -1,26 +1,28 @@
 //! The standard symbiont: a [`Stream`] for each queue, all on one thread.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
 use fanfold_drivers::{Device, DeviceError, Uri};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
-use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::{Instant, sleep_until};
 
 use super::filtered::Filtered;
 use super::outbox::Outbox;
 use super::process;
-use super::stream::{Fate, Reporter, Worker};
+use super::stream::{Fate, Reporter, Requests, Worker};
 use super::task::read_checkpoint;
 use crate::protocol::{Request, StartStream, StartTask, StreamId, TaskComplete, TaskEnding};
 use crate::stream::{JobId, News};
 use crate::{Ending, Existing, Hooks, Order, Outcome, Printer, Report, Stream, Task, open_device};
 
-/// The most streams in one process.
-const MAX_STREAMS: u32 = 1024;
+/// The most streams in one process: as many as it has descriptors for, within these bounds.
+const MAX_STREAMS: RangeInclusive<u64> = 1024..=4096;
+/// A busy stream has its device open, and the files of the jobs that are on their way.
+const DESCRIPTORS_A_STREAM: u64 = 8;
 /// How long a stopping stream waits for its printer to take what it is still owed.
 const WIND_UP_TIME: Duration = Duration::from_secs(10);
 
@@ -28,18 +30,22 @@ const WIND_UP_TIME: Duration = Duration::from_secs(10);
 /// from `main`. From now on whatever is written to standard output goes to standard error.
 #[must_use = "return it from `main`"]
 pub fn serve_standard(hooks: impl Hooks + 'static) -> ExitCode {
-    // Each busy stream has a device and some files open, and the usual limit is 1024.
-    if let Ok((_, most)) = getrlimit(Resource::RLIMIT_NOFILE) {
-        let _ = setrlimit(Resource::RLIMIT_NOFILE, most, most);
+    let mut descriptors = 0;
+    if let Ok((_, most)) = getrlimit(Resource::RLIMIT_NOFILE)
+        && setrlimit(Resource::RLIMIT_NOFILE, most, most).is_ok()
+    {
+        descriptors = most;
     }
+    let streams =
+        (descriptors / DESCRIPTORS_A_STREAM).clamp(*MAX_STREAMS.start(), *MAX_STREAMS.end());
     let hooks: Arc<dyn Hooks> = Arc::new(hooks);
-    process::run(MAX_STREAMS, Some(hooks.clone()), |setup| Standard::start(setup, hooks.clone()))
+    process::run(streams as u32, Some(hooks.clone()), |setup| Standard::start(setup, hooks.clone()))
 }
 
 pub(super) struct Standard {
     number: StreamId,
     stream: Stream,
-    tasks: BTreeMap<JobId, Reporter>,
+    tasks: BTreeMap<JobId, Box<Reporter>>,
     run_out_after: Option<Duration>,
     /// When a sheet that the last task may have left in the printer is to be fed out.
     run_out_at: Option<Instant>,
@@ -70,7 +76,7 @@ impl Standard {
             Ok(checkpoint) => {
                 task.checkpoint = checkpoint;
                 self.run_out_at = None;
-                self.tasks.insert(self.stream.start(task), reporter);
+                self.tasks.insert(self.stream.start(task), Box::new(reporter));
             }
             Err(refusal) => {
                 let mut end = TaskComplete::new(self.number, TaskEnding::Refused);
@@ -122,7 +128,7 @@ impl Standard {
             match news {
                 News::Report(Report::Status(status)) => task.status(status),
                 News::Report(Report::Checkpoint(serial, checkpoint)) => {
-                    task.checkpoint(serial, serde_json::json!(checkpoint));
+                    task.checkpoint_in_due_course(serial, checkpoint);
                 }
                 News::Report(Report::Notice(text)) => task.notice(text),
                 News::Report(Report::Incident(text)) => task.incident(text),
@@ -137,7 +143,7 @@ impl Standard {
     }
 
     /// Leaves the printer in order, unless that takes too long or the stream is reset meanwhile.
-    async fn wind_up(&mut self, requests: &mut UnboundedReceiver<Request>) {
+    async fn wind_up(&mut self, requests: &mut Requests) {
         let reset = async {
             while !matches!(requests.recv().await, None | Some(Request::ResetStream { .. })) {}
         };
@@ -180,7 +186,7 @@ impl StartStream {
 }
 
 impl Worker for Standard {
-    async fn attend(&mut self, requests: &mut UnboundedReceiver<Request>, outbox: &Outbox) {
+    async fn attend(&mut self, requests: &mut Requests, outbox: &Outbox) {
         let mut fate = Fate::GoOn;
         while fate == Fate::GoOn || (fate == Fate::Stop && self.stream.has_jobs()) {
             let run_out_at = self.run_out_at.filter(|_| self.stream.is_idle());
@@ -194,9 +200,12 @@ impl Worker for Standard {
                 }
             }
             self.pass_on_news();
+            if self.stream.awaits_store() {
+                outbox.hurry(self.number);
+            }
         }
         if fate == Fate::Stop {
-            self.wind_up(requests).await;
+            Box::pin(self.wind_up(requests)).await;
         }
     }
 

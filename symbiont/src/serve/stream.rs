@@ -1,15 +1,28 @@
 //! One stream's side of the protocol, whatever its tasks do.
 
+use std::pin::Pin;
+
 use tokio::sync::mpsc::UnboundedReceiver;
 
 use super::outbox::Outbox;
 use crate::protocol::{Reply, Request, StartTask, StreamId, TaskComplete, TaskEnding, TaskStatus};
-use crate::{Activity, Seal, Status};
+use crate::{Activity, Checkpoint, Seal, Status};
+
+/// The manager's requests for one stream.
+// In boxes, since a channel makes room for 32 at a time.
+pub(super) struct Requests(pub UnboundedReceiver<Box<Request>>);
+
+impl Requests {
+    /// `None` once the manager has gone. It is safe to cancel.
+    pub async fn recv(&mut self) -> Option<Request> {
+        self.0.recv().await.map(|request| *request)
+    }
+}
 
 /// What does a stream's work. Dropping it releases the device at once.
 pub(super) trait Worker: 'static {
     /// Runs tasks until the stream is to stop.
-    async fn attend(&mut self, requests: &mut UnboundedReceiver<Request>, outbox: &Outbox);
+    async fn attend(&mut self, requests: &mut Requests, outbox: &Outbox);
 
     /// Whether the next stream could begin with no form feed.
     fn is_at_top_of_form(&self) -> bool {
@@ -54,7 +67,7 @@ impl Reporter {
     pub fn status(&mut self, status: Status) {
         let doing = (status.activity, status.reason.clone(), status.all_sent);
         if doing == self.told {
-            self.outbox.progress(self.stream, self.entry, |news| news.status = Some(status));
+            self.outbox.progress(self.stream, self.entry, |it| it.news.status = Some(status));
         } else {
             self.told = doing;
             self.tell(|news| news.status = Some(status));
@@ -63,13 +76,21 @@ impl Reporter {
 
     /// A checkpoint that nothing waits for.
     pub fn offer(&self, checkpoint: serde_json::Value) {
-        self.outbox.progress(self.stream, self.entry, |news| news.checkpoint = Some(checkpoint));
+        self.outbox.progress(self.stream, self.entry, |it| it.news.checkpoint = Some(checkpoint));
     }
 
     pub fn checkpoint(&self, serial: u64, checkpoint: serde_json::Value) {
         self.tell(|news| {
             news.serial = Some(serial);
             news.checkpoint = Some(checkpoint);
+        });
+    }
+
+    /// Until [`Outbox::hurry`], it waits to go with those of other streams, and to share their sync.
+    pub fn checkpoint_in_due_course(&self, serial: u64, checkpoint: Checkpoint) {
+        self.outbox.progress(self.stream, self.entry, |progress| {
+            progress.news.serial = Some(serial);
+            progress.checkpoint = Some(checkpoint);
         });
     }
 
@@ -118,9 +139,9 @@ pub(super) enum Fate {
 
 /// Serves one stream until it stops, and gives what the manager is then to hear.
 pub(super) async fn attend(
-    start: impl Start,
+    start: Pin<Box<impl Start>>,
     stream: StreamId,
-    mut requests: UnboundedReceiver<Request>,
+    mut requests: Requests,
     outbox: Outbox,
 ) -> Reply {
     let mut worker = match start.await {

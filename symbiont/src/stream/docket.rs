@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::storing::Storing;
 use super::{PageSpan, Pause, Repeats, Status, Time};
 use crate::checkpoint::Aftermath;
-use crate::collate::{Landmarks, Plan, ResumePoint};
+use crate::collate::{Landmarks, Place, Plan, ResumePoint};
 use crate::format::Purpose;
 
 /// Tells a stream's jobs apart. None is used twice.
@@ -55,7 +55,7 @@ pub(super) struct Docket {
     /// Where its next run begins.
     pub next: ResumePoint,
     /// To be printed before it goes on from `next`.
-    pub trial: Option<Trial>,
+    pub trial: Option<Box<Trial>>,
     pub landmarks: Landmarks,
     pub storing: Storing,
     /// What its last checkpoint said besides the place.
@@ -73,7 +73,7 @@ pub(super) struct Docket {
     pub breaks: u32,
     pub assumed: u64,
     /// Where the pages begin that this stream has assumed.
-    pub assumed_from: Option<ResumePoint>,
+    pub assumed_from: Option<Box<ResumePoint>>,
     pub repeats: Repeats,
     said: Vec<String>,
     /// Why it could not start where it was told to.
@@ -82,7 +82,7 @@ pub(super) struct Docket {
     pub status: Status,
     pub has_news: bool,
     /// The last place that was asked about, and the page to show for it.
-    shown: Option<(ResumePoint, u64)>,
+    shown: Option<(Place, u64)>,
 }
 
 impl Docket {
@@ -168,10 +168,10 @@ impl Docket {
             return page;
         }
         match &self.shown {
-            Some((point, shown)) if point.place() == self.sent.place() => *shown,
+            Some((place, shown)) if *place == self.sent.place() => *shown,
             _ => {
                 let shown = (page - u64::from(!self.plan.has_page_at(&self.sent))).max(1);
-                self.shown = Some((self.sent.clone(), shown));
+                self.shown = Some((self.sent.place(), shown));
                 shown
             }
         }

@@ -79,6 +79,12 @@ impl Outbox {
         self.offered.truncate(kept);
     }
 
+    /// Keeps no more memory than the waiting bytes take.
+    pub fn rest(&mut self) {
+        self.offered = [&self.offered[..], &self.composing].concat().into();
+        self.composing = Vec::new();
+    }
+
     /// Counts as gone so many bytes that an earlier stream sent. Nothing may be waiting.
     pub fn pass_over(&mut self, count: u64) {
         self.taken += count;

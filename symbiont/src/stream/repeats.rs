@@ -20,8 +20,8 @@ impl Repeats {
     }
 
     /// A page that ends at `end` may be on paper.
-    pub fn reach(&mut self, end: &ResumePoint) {
-        self.reached = self.reached.max(Some(end.place()));
+    pub fn reach(&mut self, end: Place) {
+        self.reached = self.reached.max(Some(end));
     }
 
     /// The pages between these two points are confirmed.
@@ -29,7 +29,7 @@ impl Repeats {
         if Some(to.place()) <= self.reached {
             self.pages += to.sheets.saturating_sub(from.sheets);
         }
-        self.reach(to);
+        self.reach(to.place());
     }
 
     /// As a checkpoint at `point` holds it: without what that point says itself.

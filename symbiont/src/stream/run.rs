@@ -8,7 +8,7 @@ use super::JobId;
 use super::outbox::Outbox;
 use super::printer_state::PrinterState;
 use super::trail::{Mark, MarkKind};
-use crate::collate::{Composer, FileCopy, Piece, ResumePoint};
+use crate::collate::{Bookmark, Composer, FileCopy, Piece, ResumePoint};
 
 const LEFT_OUT: &str = "graphics or printer commands were left out, since a terminal does not pass \
                         NUL, XON or XOFF; to print them, connect the printer to a port";
@@ -42,7 +42,7 @@ pub(super) struct Run {
     first_sheet: u64,
     /// The last place between two pages that the device has reached, as a position and in the job.
     boundary: u64,
-    passed: ResumePoint,
+    passed: Bookmark,
     /// Bytes before this position are not to be taken back, as the printer's answer is counted on.
     pinned: u64,
     is_mid_page: bool,
@@ -58,7 +58,7 @@ impl Run {
         start: u64,
         printer_before: PrinterState,
     ) -> Self {
-        let passed = composer.point().clone();
+        let passed = Bookmark::from(composer.point().clone());
         Self {
             job,
             kind,
@@ -67,7 +67,7 @@ impl Run {
             composer,
             respeller: None,
             course: Course::ToTheEnd,
-            first_sheet: passed.sheets,
+            first_sheet: passed.sheets(),
             boundary: start,
             passed,
             pinned: 0,
@@ -78,6 +78,11 @@ impl Run {
 
     pub fn longest_sequence(&self) -> u64 {
         self.composer.longest_sequence()
+    }
+
+    pub fn rest(&mut self) {
+        self.composer.rest();
+        self.pending.shrink_to_fit();
     }
 
     pub fn notices(&mut self) -> Vec<String> {
@@ -108,10 +113,7 @@ impl Run {
             return None;
         }
         match self.pending.front() {
-            Some(mark) if mark.kind == MarkKind::Page => {
-                let end = mark.point.as_ref()?;
-                Some((end.copy, end.page_before()?))
-            }
+            Some(mark) if mark.kind == MarkKind::Page => mark.bookmark.as_ref()?.page_before(),
             Some(_) => None,
             None => {
                 let top = self.composer.point();
@@ -147,7 +149,7 @@ impl Run {
         if piece == Piece::Page {
             outbox.end().extend_from_slice(page_end);
             self.is_mid_page = false;
-            self.mark(MarkKind::Page, outbox, self.composer.point().clone());
+            self.mark(MarkKind::Page, outbox, self.last_end().moved_to(self.composer.point()));
         }
         piece
     }
@@ -204,14 +206,13 @@ impl Run {
     /// Ends it where it has been composed to, and gives that place.
     pub fn seal(&mut self, outbox: &mut Outbox, last: Piece) -> ResumePoint {
         let goal = match last {
-            Piece::End => self.composer.point(),
-            _ => self.pending.back().and_then(|mark| mark.point.as_ref()).unwrap_or(&self.passed),
+            Piece::End => self.composer.point().clone(),
+            _ => self.last_end().point(),
         };
-        let goal = goal.clone();
         self.composer.close(outbox.end());
         self.course = Course::Sealed;
         self.is_mid_page = false;
-        self.mark(MarkKind::Closing, outbox, goal.clone());
+        self.mark(MarkKind::Closing, outbox, self.last_end().moved_to(&goal));
         goal
     }
 
@@ -220,17 +221,22 @@ impl Run {
         self.pending.push_back(mark);
     }
 
-    fn mark(&mut self, kind: MarkKind, outbox: &Outbox, point: ResumePoint) {
-        let point = (self.kind == RunKind::Pages).then_some(point);
-        self.pending.push_back(Mark::new(self.job, kind, outbox.composed(), point));
+    /// The last place between two pages that has been composed.
+    fn last_end(&self) -> &Bookmark {
+        self.pending.back().and_then(|mark| mark.bookmark.as_ref()).unwrap_or(&self.passed)
+    }
+
+    fn mark(&mut self, kind: MarkKind, outbox: &Outbox, end: Bookmark) {
+        let end = (self.kind == RunKind::Pages).then_some(end);
+        self.pending.push_back(Mark::new(self.job, kind, outbox.composed(), end));
     }
 
     /// The next mark that the device has taken all of.
     pub fn pass(&mut self, outbox: &Outbox) -> Option<Mark> {
         let mark = self.pending.pop_front_if(|mark| mark.end <= outbox.taken())?;
         self.boundary = self.boundary.max(mark.end);
-        if let Some(point) = &mark.point {
-            self.passed.clone_from(point);
+        if let Some(end) = &mark.bookmark {
+            self.passed.clone_from(end);
         }
         Some(mark)
     }

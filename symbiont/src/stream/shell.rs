@@ -249,6 +249,11 @@ impl Stream {
         }
     }
 
+    /// Whether a checkpoint that has been reported should be stored without delay.
+    pub(crate) fn awaits_store(&self) -> bool {
+        self.sender.awaits_store()
+    }
+
     /// Whether any job has yet to end.
     pub fn has_jobs(&self) -> bool {
         !self.arriving.is_empty() || self.sender.has_jobs()
@@ -318,6 +323,9 @@ impl Stream {
             Err(cause) => return self.turn_back(0, Ending::Failed(cause)),
         };
         let Some(Arrival { id, paused, .. }) = self.arriving.pop_front() else { return };
+        if self.arriving.is_empty() {
+            self.arriving.shrink_to_fit();
+        }
         self.sender.admit(id, start, now);
         match found {
             Some(Ok(found)) => self.sender.go_to(id, found),

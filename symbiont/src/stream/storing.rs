@@ -9,6 +9,8 @@ pub(super) struct Storing {
     serial: u64,
     /// The limit of the checkpoint that is being stored.
     in_flight: Option<u64>,
+    /// That one was asked for, or has no limit that would keep repeats in bounds.
+    in_flight_is_urgent: bool,
     /// The limit of the one that has not been handed over yet.
     waiting: Option<u64>,
     /// It is handed over whatever the interval.
@@ -51,6 +53,13 @@ impl Storing {
         self.in_flight.is_some() || self.urgent
     }
 
+    /// Whether something waits for the checkpoint that is being stored, given that the device
+    /// wants the bytes from `wanted` on.
+    pub fn is_awaited(&self, wanted: Option<u64>) -> bool {
+        let holds_up = self.limit().zip(wanted).is_some_and(|(limit, wanted)| limit <= wanted);
+        self.in_flight.is_some() && (self.in_flight_is_urgent || self.urgent || holds_up)
+    }
+
     pub fn limit(&self) -> Option<u64> {
         self.in_flight.into_iter().chain(self.waiting).min()
     }
@@ -67,7 +76,7 @@ impl Storing {
             return None;
         }
         self.in_flight = Some(self.waiting.take()?);
-        self.urgent = false;
+        self.in_flight_is_urgent = std::mem::take(&mut self.urgent) || self.is_loose();
         self.last_sheets = sheets;
         self.last_time = now;
         self.serial += 1;

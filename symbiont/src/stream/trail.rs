@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::JobId;
-use crate::collate::ResumePoint;
+use crate::collate::{Bookmark, ResumePoint};
 
 /// Past this many marks, small pages share them, so that tiny pages in a long way cost little
 /// memory. A shared mark spans at most this fraction of all that is in doubt.
@@ -29,12 +29,16 @@ pub(super) struct Mark {
     /// The pages that the stream had sent up to here.
     pages_sent: u64,
     /// Where the job goes on once all up to here is printed. Alignment pages are no progress.
-    pub point: Option<ResumePoint>,
+    pub bookmark: Option<Bookmark>,
 }
 
 impl Mark {
-    pub fn new(job: JobId, kind: MarkKind, end: u64, point: Option<ResumePoint>) -> Self {
-        Self { job, kind, first_end: end, end, pages_sent: 0, point }
+    pub fn new(job: JobId, kind: MarkKind, end: u64, bookmark: Option<Bookmark>) -> Self {
+        Self { job, kind, first_end: end, end, pages_sent: 0, bookmark }
+    }
+
+    pub fn point(&self) -> Option<ResumePoint> {
+        self.bookmark.as_ref().map(Bookmark::point)
     }
 }
 
@@ -58,7 +62,13 @@ impl Trail {
         });
         match shared {
             Some(last) => *last = Mark { first_end: last.first_end, ..mark },
-            None => self.marks.push_back(mark),
+            None => {
+                // To double the room would waste half of it, for each of thousands of printers.
+                if self.marks.len() == self.marks.capacity() {
+                    self.marks.reserve_exact(self.marks.len() / 8 + 4);
+                }
+                self.marks.push_back(mark);
+            }
         }
     }
 

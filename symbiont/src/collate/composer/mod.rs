@@ -106,6 +106,11 @@ impl Composer {
         self.plan.press.dialect.query()
     }
 
+    /// Gives back the memory that it can do without until the next piece.
+    pub fn rest(&mut self) {
+        self.feeder.iter_mut().for_each(Feeder::rest);
+    }
+
     /// What ends a run, after any page.
     pub fn close(&self, out: &mut Vec<u8>) {
         if !self.plan.bare {

@@ -169,8 +169,8 @@ impl Sender {
         }
         let before = self.index_of(mark.job).map(|index| self.jobs[index].sent.sheets);
         // Alignment pages have no point, and a log job's page is no sheet.
-        let point = mark.point.as_ref().filter(|point| !point.mid_sheet);
-        let sheets = point.zip(before).map(|(point, before)| point.sheets.saturating_sub(before));
+        let end = mark.bookmark.as_ref().filter(|end| !end.is_mid_sheet());
+        let sheets = end.zip(before).map(|(end, before)| end.sheets().saturating_sub(before));
         let settled = self.settled;
         match (self.counter(), sheets) {
             (Some(counter), Some(sheets)) => counter.sent(sheets, mark.end, settled),

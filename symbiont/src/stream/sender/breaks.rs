@@ -219,8 +219,8 @@ impl Sender {
         self.printer = connection.printer_before;
         self.pause.take_if(|pause| *pause == Pause::Sheet && connection.last_job.is_some());
         for job in &mut self.jobs {
-            let last = self.trail.of(job.id).rev().find_map(|mark| mark.point.as_ref());
-            job.go_back_to(last.unwrap_or(&job.confirmed).clone());
+            let last = self.trail.of(job.id).rev().find_map(|mark| mark.bookmark.as_ref());
+            job.go_back_to(last.map_or_else(|| job.confirmed.clone(), |end| end.point()));
             job.has_news = true;
         }
         if let Some((id, trial)) = connection.trial

@@ -8,7 +8,7 @@ use crate::stream::docket::{Docket, Fate, Start};
 use crate::stream::printer_state::{PaperPlace, Register};
 use crate::stream::proof::Trust;
 use crate::stream::storing::Storing;
-use crate::stream::trail::MarkKind;
+use crate::stream::trail::{Mark, MarkKind};
 use crate::stream::{JobId, OnBreak, Pause, Repeats, Report, Time};
 
 impl Sender {
@@ -18,6 +18,8 @@ impl Sender {
         let mut job = Docket::new(id, start, Storing::new(&self.settings, now), now);
         let notices = job.plan.notices.clone();
         self.adopt_left_behind(&mut job);
+        // Most streams have one job, and room for four would be much of their memory.
+        self.jobs.reserve_exact(self.jobs.is_empty().into());
         self.jobs.push_back(job);
         for notice in notices {
             self.say(id, notice);
@@ -80,9 +82,10 @@ impl Sender {
         let pending = self.run.iter().flat_map(|run| run.pending());
         let marks = self.trail.marks().chain(pending);
         let moves = marks.filter(|mark| mark.kind == MarkKind::Move && mark.job == job.id);
-        let targets = moves.filter_map(|mark| mark.point.as_ref());
-        let earliest = targets.chain([&job.confirmed]).min_by_key(|point| point.place());
-        ResumePoint { sheets: job.confirmed.sheets, ..earliest.unwrap_or(&job.confirmed).clone() }
+        let earliest = moves.filter_map(Mark::point).min_by_key(ResumePoint::place);
+        let earlier = earliest.filter(|target| target.place() <= job.confirmed.place());
+        let point = earlier.unwrap_or_else(|| job.confirmed.clone());
+        ResumePoint { sheets: job.confirmed.sheets, ..point }
     }
 
     /// A job's repeats, given that its pages on their way are to be sent again.
@@ -90,7 +93,7 @@ impl Sender {
         let job = &self.jobs[index];
         let mut repeats = job.repeats;
         let sent = self.trail.of(job.id).filter(|mark| mark.kind != MarkKind::Move);
-        sent.filter_map(|mark| mark.point.as_ref()).for_each(|end| repeats.reach(end));
+        sent.filter_map(|mark| mark.bookmark.as_ref()).for_each(|end| repeats.reach(end.place()));
         repeats
     }
 
@@ -151,6 +154,13 @@ impl Sender {
             _ => job.storing.demand(),
         }
         job.stored = Some(aftermath);
+    }
+
+    /// Whether the printer or the operator waits for a checkpoint to be stored.
+    pub fn awaits_store(&self) -> bool {
+        let wanted = (!self.way.is_full()).then(|| self.outbox.taken());
+        let mut live = self.jobs.iter().filter(|job| job.is_live());
+        live.any(|job| job.storing.is_awaited(wanted) || self.pause.is_some())
     }
 
     pub fn stored(&mut self, id: JobId, serial: u64) {

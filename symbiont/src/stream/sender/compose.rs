@@ -56,7 +56,7 @@ impl Sender {
         stored.chain(window).min().unwrap_or(u64::MAX)
     }
 
-    /// Composes up to a block ahead of the device.
+    /// Composes a little ahead of the device.
     pub(super) fn compose(&mut self, now: Time) {
         let mut steps = 0..STEPS_PER_TURN;
         while self.compose_step(now) {
@@ -83,7 +83,7 @@ impl Sender {
         let has_enough = if run.is_stopping() {
             self.outbox.waiting() >= MAX_PAGE_TAIL
         } else {
-            self.outbox.waiting() >= self.block() as u64
+            self.outbox.waiting() >= self.lead() as u64
                 || (self.outbox.waiting() > 0 && self.outbox.composed() > self.limit())
         };
         if run.is_sealed() || has_enough {
@@ -148,8 +148,8 @@ impl Sender {
     pub(super) fn pass_marks(&mut self) {
         while let Some(mark) = self.run.as_mut().and_then(|run| run.pass(&self.outbox)) {
             self.count_sheets(&mark);
-            if let (Some(job), Some(point)) = (self.job_mut(mark.job), &mark.point) {
-                job.sent.clone_from(point);
+            if let (Some(job), Some(end)) = (self.job_mut(mark.job), &mark.bookmark) {
+                job.sent = end.point();
             }
             if mark.kind == MarkKind::Page {
                 self.print_time.sent_sheet();
@@ -208,12 +208,12 @@ impl Sender {
         let trial = job.trial.take();
         let mut opening = Opening {
             restart: job.restart && trial.is_none() && !self.trail.has(job.id),
-            trial: trial.as_ref().map(|&(_, pages, purpose)| (pages, purpose)),
+            trial: trial.as_deref().map(|&(_, pages, purpose)| (pages, purpose)),
             token,
             read_size,
             ..self.printer.open()
         };
-        let mut from = trial.as_ref().map_or(&job.next, |(point, ..)| point).clone();
+        let mut from = trial.as_deref().map_or(&job.next, |(point, ..)| point).clone();
         if job.fate == Fate::Aborted {
             // The job's own reset stage comes in its usual place.
             opening = Opening { aborted: true, reset: false, restart: false, ..opening };

@@ -144,7 +144,7 @@ impl Sender {
 
     fn credit(&mut self, mark: Mark, evidence: Evidence) {
         let limit = self.reach(mark.first_end).max(self.outbox.taken());
-        let Some(point) = mark.point else { return };
+        let Some(point) = mark.point() else { return };
         if let Some(old) = self.left_behind.iter_mut().find(|old| old.id == mark.job) {
             if evidence == Evidence::Assumed {
                 old.assumed += point.sheets.saturating_sub(old.confirmed.sheets);
@@ -167,7 +167,7 @@ impl Sender {
             self.dialler.made_progress();
         }
         if evidence == Evidence::Assumed {
-            job.assumed_from.get_or_insert_with(|| job.confirmed.clone());
+            job.assumed_from.get_or_insert_with(|| job.confirmed.clone().into());
             job.assumed += point.sheets.saturating_sub(job.confirmed.sheets);
         }
         if mark.kind != MarkKind::Move {

@@ -53,7 +53,7 @@ pub(super) struct Connection {
     /// The device has taken some of a run.
     pub has_text: bool,
     /// Its alignment pages, in case they never arrive.
-    pub trial: Option<(JobId, Trial)>,
+    pub trial: Option<(JobId, Box<Trial>)>,
     /// When bytes last left on it.
     pub last_moved: Time,
     /// When the far end closed its side.

@@ -40,9 +40,11 @@ use super::way::Way;
 use super::{Ending, JobId, Outcome, Pause, Printer, Report, Time};
 use crate::collate::Plan;
 
-/// Bytes read and written at a time. A capture is fast; a printer is one of a thousand.
+/// Bytes read and written at a time. A capture is fast; a printer is one of thousands.
 const CAPTURE_BLOCK: usize = 128 * 1024;
 const PRINTER_BLOCK: usize = 8 * 1024;
+/// Bytes that are kept ready for a printer. The page that they end in is composed with them.
+const PRINTER_LEAD: usize = 2 * 1024;
 /// The sequence that every checkpoint allows for, so that few jobs need another for a longer one.
 const USUAL_SEQUENCE: u64 = 64;
 
@@ -248,7 +250,10 @@ impl Sender {
             }
             Event::Xon if self.pause == Some(Pause::Xoff) => self.lift_xoff(),
             Event::Xon => self.unasked_xon(now),
-            Event::Full => self.way.filled(now),
+            Event::Full => {
+                self.way.filled(now);
+                self.rest();
+            }
             Event::HalfClosed => self.half_closed(now),
             Event::Drained => self.drained(now),
             Event::Finished => self.link_ended(now),
@@ -277,6 +282,22 @@ impl Sender {
 
     fn block(&self) -> usize {
         self.settings.block_size.unwrap_or(self.read_size()).clamp(1, CAPTURE_BLOCK)
+    }
+
+    /// How far to compose ahead of the device.
+    fn lead(&self) -> usize {
+        if self.link.capture || self.settings.block_size.is_some() {
+            self.block()
+        } else {
+            PRINTER_LEAD
+        }
+    }
+
+    /// The printer will take nothing for a while, so its buffers can serve another.
+    fn rest(&mut self) {
+        self.outbox.rest();
+        self.run.iter_mut().for_each(Run::rest);
+        self.news.shrink_to_fit();
     }
 
     fn read_size(&self) -> usize {

@@ -97,7 +97,7 @@ impl Sender {
         if found.align.is_some() {
             self.pause = Some(Pause::Aligned);
         }
-        self.jobs[index].trial = found.align;
+        self.jobs[index].trial = found.align.map(Box::new);
         if found.point.place() == self.jobs[index].next.place() {
             return;
         }
@@ -105,7 +105,7 @@ impl Sender {
         for later in index + 1..self.jobs.len() {
             if self.jobs[later].fate == Fate::Print {
                 let assumed_from = self.jobs[later].assumed_from.take();
-                self.move_job(later, assumed_from.unwrap_or_else(|| self.safe_point(later)));
+                self.move_job(later, assumed_from.map_or_else(|| self.safe_point(later), |it| *it));
             }
         }
     }
@@ -113,7 +113,8 @@ impl Sender {
     fn move_job(&mut self, index: usize, to: ResumePoint) {
         let job = &mut self.jobs[index];
         let to = ResumePoint { sheets: job.next.sheets, ..to };
-        let mark = Mark::new(job.id, MarkKind::Move, self.outbox.composed(), Some(to.clone()));
+        let mark =
+            Mark::new(job.id, MarkKind::Move, self.outbox.composed(), Some(to.clone().into()));
         job.storing.demand();
         job.has_news = true;
         match &mut self.run {
@@ -123,7 +124,12 @@ impl Sender {
             }
             None if self.trail.has(job.id) => {
                 job.go_back_to(to);
-                self.trail.push(Mark::new(job.id, MarkKind::Move, self.outbox.taken(), mark.point));
+                self.trail.push(Mark::new(
+                    job.id,
+                    MarkKind::Move,
+                    self.outbox.taken(),
+                    mark.bookmark,
+                ));
             }
             None => {
                 job.landmarks.note(&to);

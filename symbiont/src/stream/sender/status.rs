@@ -17,8 +17,7 @@ impl Sender {
             return job.lost;
         }
         let pages = self.trail.of(job.id).filter(|mark| mark.kind == MarkKind::Page);
-        let ends = pages.filter_map(|mark| mark.point.as_ref());
-        let whole = ends.filter_map(|end| Some((end.copy, end.page_before()?)));
+        let whole = pages.filter_map(|mark| mark.bookmark.as_ref()?.page_before());
         let run = self.run.as_ref().filter(|run| run.job == job.id && run.kind == RunKind::Pages);
         let part = run.and_then(|run| run.page_under_way(&self.outbox));
         let mut pages = whole.chain(part);

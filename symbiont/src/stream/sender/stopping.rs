@@ -3,6 +3,7 @@
 use super::Sender;
 use super::breaks::Cause;
 use super::connection::Stage;
+use crate::collate::Bookmark;
 use crate::collate::ResumePoint;
 use crate::stream::docket::{Docket, Fate};
 use crate::stream::trail::{Mark, MarkKind};
@@ -162,9 +163,8 @@ impl Sender {
     /// there is no rest, the order can only be meant for those pages.
     pub(super) fn stop_at_last_page(&mut self, index: usize) {
         let (id, in_doubt) = (self.jobs[index].id, self.in_doubt(index));
-        let before_the_end = |mark: &Mark| mark.point.clone().filter(|point| !point.is_done());
-        let sent = self.trail.of(id).rev().find_map(before_the_end);
-        let Some(sent) = sent else {
+        let ends = self.trail.of(id).filter_map(|mark| mark.bookmark.as_ref());
+        let Some(sent) = ends.rev().find(|end| !end.is_done()).map(Bookmark::point) else {
             return self.end(index, Ending::Stopped);
         };
         let has_rest = !self.jobs[index].next.is_done();
@@ -216,7 +216,7 @@ impl Sender {
             self.trail.hand_over(old.id, job.id);
             self.remote.hand_over(old.id, job.id);
             let end = self.outbox.taken();
-            self.trail.push(Mark::new(job.id, MarkKind::Move, end, Some(job.next.clone())));
+            self.trail.push(Mark::new(job.id, MarkKind::Move, end, Some(job.next.clone().into())));
         }
     }
 }

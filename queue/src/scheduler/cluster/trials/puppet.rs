@@ -121,7 +121,7 @@ impl Puppet {
             }
             for reply in self.replies.drain(..) {
                 let place = backlog.clone().try_acquire_owned().unwrap();
-                (spawner.report)(id, ProcessNews::Heard(Some(Box::new(reply)), place));
+                (spawner.report)(id, ProcessNews::Heard(Some(Box::new(reply.into())), place));
             }
         }
         (spawner.report)(id, ProcessNews::Exited("ended".into()));

@@ -154,9 +154,9 @@ impl Sender {
         }
         let job = &mut self.jobs[index];
         if let Some(page) = contents.last_page.clone().filter(|it| it.sheets > job.next.sheets) {
-            self.trail.push(Mark::new(id, MarkKind::Page, end, Some(page)));
+            self.trail.push(Mark::new(id, MarkKind::Page, end, Some(page.into())));
         }
-        self.trail.push(Mark::new(id, MarkKind::Closing, end, Some(contents.end.clone())));
+        self.trail.push(Mark::new(id, MarkKind::Closing, end, Some(contents.end.clone().into())));
         job.go_back_to(contents.end.clone());
         job.owed_pause.take_if(|_| contents.end.is_done());
         job.needs_device = false;

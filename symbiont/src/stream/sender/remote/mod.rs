@@ -170,15 +170,15 @@ impl Sender {
     fn sheets_before(&self, id: JobId, start: u64) -> Option<u64> {
         let job = &self.jobs[self.index_of(id)?];
         let earlier = self.trail.of(id).filter(|mark| mark.end <= start);
-        let last = earlier.filter_map(|mark| mark.point.as_ref()).next_back();
-        Some(last.unwrap_or(&job.confirmed).sheets)
+        let last = earlier.filter_map(|mark| mark.bookmark.as_ref()).next_back();
+        Some(last.map_or(job.confirmed.sheets, |end| end.sheets()))
     }
 
     /// What has been sent since position `start`, unless that was no progress.
     fn contents_after(&self, start: u64) -> Option<Contents> {
         let last = |kind| {
             let mut marks = self.trail.marks().rev().take_while(|mark| mark.end > start);
-            marks.find(|mark| mark.kind == kind)?.point.clone()
+            marks.find(|mark| mark.kind == kind)?.point()
         };
         let (last_page, end) = (last(MarkKind::Page), last(MarkKind::Closing)?);
         Some(Contents { bytes: self.outbox.taken() - start, last_page, end, ..Contents::default() })
@@ -297,10 +297,10 @@ impl Sender {
         let reached = oldest.sheets_before.saturating_add(own);
         let marks = self.trail.pages().take_while(|mark| oldest.holds(mark));
         let counted =
-            marks.take_while(|it| it.point.as_ref().is_some_and(|it| it.sheets <= reached));
+            marks.take_while(|it| it.bookmark.as_ref().is_some_and(|it| it.sheets() <= reached));
         // The last page waits for the far end to complete the job.
         let last = oldest.contents.as_ref().and_then(|it| it.last_page.as_ref());
-        let counted = counted.filter(|mark| last.is_none() || mark.point.as_ref() != last);
+        let counted = counted.filter(|mark| last.is_none() || mark.point().as_ref() != last);
         if let Some(end) = counted.last().map(|mark| mark.end) {
             self.take_off(end.min(self.outbox.left()), Evidence::Confirmed);
         }
