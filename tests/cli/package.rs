@@ -12,10 +12,11 @@ use nix::unistd::{Group, getegid};
 use crate::feed::files;
 use crate::support::{Ran, Room, wait_until};
 
-/// The block of commands in the page on installing that holds `text`.
+/// The block of commands in the pages on installing and on batch queues that holds `text`.
 #[track_caller]
 pub fn manual_commands(text: &str) -> &'static str {
-    let mut blocks = include_str!("../../docs/install.md").split("```").skip(1).step_by(2);
+    let pages = [include_str!("../../docs/install.md"), include_str!("../../docs/batch.md")];
+    let mut blocks = pages.into_iter().flat_map(|page| page.split("```").skip(1).step_by(2));
     let block = blocks.find(|block| block.contains(text));
     block.unwrap_or_else(|| panic!("no commands hold {text:?}")).split_once('\n').unwrap().1
 }

@@ -170,11 +170,8 @@ fn it_takes_the_manuals_options() {
 }
 
 fn the_drop_in_allows_batch_jobs() {
-    root(&format!(
-        "install -Dm644 /usr/share/fanfold/batch.conf {DROP_IN}
-         systemctl daemon-reload && systemctl restart fanfold
-         fanfold queue create 'SYS$BATCH' --batch --start"
-    ));
+    root(manual_commands(DROP_IN));
+    root("fanfold queue create 'SYS$BATCH' --batch --start");
     let batch = "echo 'id -un >who' >job.sh; fanfold submit job.sh --wait >&2; cat who";
     assert_eq!(run_as("clerk", batch).ok().text(), "clerk\n");
     // What root stored goes back to the manager's own user.
