@@ -13,7 +13,7 @@ use fanfold_queue::{JobFilter, JobState};
 
 use crate::feed::{files, listening_address};
 use crate::queue_site::Site;
-use crate::support::{PATIENCE, Ran, Room, connect_from, report, wait_until};
+use crate::support::{Ran, Room, connect_from, report, wait_until};
 
 /// A site with the queue `LP`, and its LPD server's address.
 pub fn lpd_site(options: &str) -> (Site, SocketAddr) {
