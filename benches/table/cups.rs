@@ -1,6 +1,7 @@
 //! CUPS as a peer: its text filters, and a private scheduler.
 
 use std::fs::{self, Permissions};
+use std::net::SocketAddr;
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
@@ -9,6 +10,7 @@ use std::process::Command;
 use anyhow::Result;
 use tempfile::TempDir;
 
+use crate::http::free_address;
 use crate::rig::{Running, command, folder, time, wait_until};
 
 const CUPSD: &str = "/usr/sbin/cupsd";
@@ -33,10 +35,12 @@ pub fn filter(name: &str, options: &str, input: &str) -> Option<Command> {
     Some(filter)
 }
 
-/// A cupsd on a socket of its own, with one raw queue, `LP`. It looks for nothing on the network.
+/// A cupsd on a socket and a loopback port of its own, with one raw queue, `LP`. It looks for
+/// nothing on the network.
 pub struct Cupsd {
     daemon: Running,
     room: TempDir,
+    pub address: SocketAddr,
 }
 
 impl Cupsd {
@@ -64,9 +68,10 @@ impl Cupsd {
             files += &format!("{file} {here}/{file}\n");
         }
         fs::write(path("files.conf"), files)?;
+        let address = free_address()?;
         let settings = format!(
-            "Listen {here}/socket\nServerName localhost\nBrowsing No\nBrowseLocalProtocols none\n\
-             DefaultShared No\nWebInterface No\nMaxJobs 0\nLogLevel warn\n\
+            "Listen {here}/socket\nListen {address}\nServerName localhost\nBrowsing No\n\
+             BrowseLocalProtocols none\nDefaultShared No\nWebInterface No\nMaxJobs 0\nLogLevel warn\n\
              <Policy default>\n<Limit All>\nOrder deny,allow\n</Limit>\n</Policy>\n"
         );
         fs::write(path("cupsd.conf"), settings)?;
@@ -76,7 +81,9 @@ impl Cupsd {
         cupsd.env("DBUS_SYSTEM_BUS_ADDRESS", format!("unix:path={here}/no-bus"));
         let daemon = Running::start(&mut cupsd)?;
         wait_until("cupsd", || Ok(UnixStream::connect(path("socket")).is_ok()))?;
-        let cupsd = Self { daemon, room };
+        // The options are Fanfold's.
+        let device = device.split('?').next().unwrap_or_default();
+        let cupsd = Self { daemon, room, address };
         time(&mut cupsd.client("/usr/sbin/lpadmin", &format!("-p LP -E -v {device}/?snmp=false")))?;
         Ok(Some(cupsd))
     }

@@ -1,14 +1,17 @@
 //! Small jobs through a queue, with none and with very many before them.
 
+use std::fs;
 use std::process::Command;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, ensure};
+use fanfold_drivers::ipp::{Attribute, Operation, Value};
 use fanfold_queue::{QueueState, Submission};
 use fanfold_symbiont::{Job, JobFile};
 
 use crate::cups::{self, Cupsd};
+use crate::http::Connection;
 use crate::ledger::one_page;
 use crate::printer::Printer;
 use crate::rig::{Usage, fanfold, median, ms, row, time, typical};
@@ -33,10 +36,14 @@ pub fn first_byte(printer: &Printer, submit: &mut Command) -> Result<Duration> {
 
 /// Jobs a second, from the start of the first command to the end of the last job.
 pub fn rate(printer: &Printer, submit: &mut Command) -> Result<f64> {
+    rate_of(printer, || time(submit).map(drop))
+}
+
+fn rate_of(printer: &Printer, mut submit: impl FnMut() -> Result<()>) -> Result<f64> {
     let took = typical(3, || {
         printer.forget();
         let began = Instant::now();
-        (0..JOBS).try_for_each(|_| time(submit).map(drop))?;
+        (0..JOBS).try_for_each(|_| submit())?;
         let seen = printer.wait(|seen| seen.jobs.len() == JOBS)?;
         ensure!(seen.form_feeds == JOBS, "{JOBS} jobs gave {} pages", seen.form_feeds);
         Ok(began.elapsed())
@@ -59,6 +66,31 @@ pub fn submit() -> Result<()> {
     };
     row("Submit to first byte", &ours[0], &theirs[0])?;
     row("200 one-page jobs, one command each", &ours[1], &theirs[1])
+}
+
+/// Each job is sent when the one before it has been answered.
+pub fn connection() -> Result<()> {
+    let (printer, page) = (Printer::new()?, fs::read(one_page()?)?);
+    let over_ipp = |mut ipp: Connection| {
+        let format = Attribute::new("document-format", Value::MediaType("text/plain".into()));
+        rate_of(&printer, || ipp.ipp(Operation::PRINT_JOB, format.clone(), &page))
+    };
+    let (site, servers) = Site::serving(&printer.uri)?;
+    let (ipp, mut http) = (over_ipp(servers.ipp()?)?, servers.http()?);
+    let http =
+        rate_of(&printer, || http.post("/api/v1/queues/LP/jobs", "text/plain", &page).map(drop))?;
+    drop(site);
+    let theirs = match Cupsd::start(&printer.uri)? {
+        Some(cupsd) => Some(over_ipp(Connection::to(cupsd.address)?)?),
+        None => None,
+    };
+    let peer = theirs.map_or(cups::MISSING.into(), |it| format!("CUPS over IPP {it:.0} a second"));
+    for (way, ours) in [("IPP", ipp), ("HTTP", http)] {
+        let times = theirs.map(|it| format!(", {:.1} times CUPS", ours / it)).unwrap_or_default();
+        let what = format!("200 one-page jobs over one {way} connection");
+        row(&what, &format!("{ours:.0} a second{times}"), &peer)?;
+    }
+    Ok(())
 }
 
 pub fn idle() -> Result<()> {
@@ -84,7 +116,7 @@ pub fn idle() -> Result<()> {
 }
 
 /// Queues one-line jobs for a form that is not mounted, from several clients at once.
-fn pile_up(count: usize) -> Result<()> {
+pub fn pile_up(count: usize) -> Result<()> {
     const CLIENTS: usize = 20;
     let mut job = Job::default();
     job.files.push(JobFile::new("cheque.txt"));

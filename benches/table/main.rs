@@ -6,6 +6,7 @@
 mod cluster;
 mod crowd;
 mod cups;
+mod http;
 mod jobs;
 mod ledger;
 mod line;
@@ -17,6 +18,7 @@ mod restart;
 mod rig;
 mod site;
 mod text;
+mod waits;
 
 use std::io::{self, Write};
 use std::{env, fs};
@@ -31,8 +33,10 @@ const GROUPS: &[Group] = &[
     ("pdf", text::pdf),
     ("restart", restart::run),
     ("submit", jobs::submit),
+    ("connection", jobs::connection),
     ("idle", jobs::idle),
     ("backlog", jobs::backlog),
+    ("waits", waits::run),
     ("crowd", crowd::run),
     ("line", line::run),
     ("cluster-submit", cluster::submit),
