@@ -100,8 +100,28 @@ enum Command {
     CupsBackend(cups::Args),
 }
 
+/// `fanfold print` is run for each job, and to define every other command takes a third of its time.
+#[derive(Parser)]
+struct PrintAlone {
+    #[arg(long, env = "FANFOLD_HOME")]
+    home: Option<PathBuf>,
+    #[command(flatten)]
+    args: Box<print::Args>,
+}
+
+impl PrintAlone {
+    /// All else, and so all help and mistakes, is left to [`Cli`].
+    fn try_first() -> Option<Cli> {
+        std::env::args_os().nth(1).filter(|word| word == "print")?;
+        let Self { home, args } = Self::try_parse_from(std::env::args_os().skip(1)).ok()?;
+        Some(Cli { verbose: 0, home, command: Command::Print(args) })
+    }
+}
+
 fn main() -> ExitCode {
-    let cli = Cli::try_parse().unwrap_or_else(|error| hints::with_counterpart(error).exit());
+    let cli = PrintAlone::try_first().unwrap_or_else(|| {
+        Cli::try_parse().unwrap_or_else(|error| hints::with_counterpart(error).exit())
+    });
     report::start_logging(cli.verbose);
     report::exit(run(cli))
 }
