@@ -100,7 +100,7 @@ enum Command {
     CupsBackend(cups::Args),
 }
 
-/// `fanfold print` is run for each job, and to define every other command takes a third of its time.
+/// `fanfold print` is run for each job, so it does not pay for defining every other command.
 #[derive(Parser)]
 struct PrintAlone {
     #[arg(long, env = "FANFOLD_HOME")]

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use tokio::task::spawn_blocking;
 
 use super::input::{InBody, InPath, InQuery, Nothing, Retry};
-use super::output::{Answer, Created, Done, Jobs, Pages, order};
+use super::output::{Answer, Created, Done, Jobs, Long, LongAnswer, Pages, order};
 use crate::{Refusal, Visitor};
 
 #[derive(Deserialize, JsonSchema)]
@@ -46,14 +46,17 @@ impl From<Listing> for JobFilter {
     }
 }
 
-pub async fn list_jobs(visitor: Visitor, InQuery(listing): InQuery<Listing>) -> Answer<Jobs> {
-    Ok(Json(Jobs { jobs: visitor.jobs(listing.into()).await? }))
+pub async fn list_jobs(visitor: Visitor, InQuery(listing): InQuery<Listing>) -> LongAnswer<Jobs> {
+    Long::of(Jobs { jobs: visitor.jobs(listing.into()).await? }).await
 }
 
-pub async fn list_history(visitor: Visitor, InQuery(listing): InQuery<Listing>) -> Answer<Jobs> {
+pub async fn list_history(
+    visitor: Visitor,
+    InQuery(listing): InQuery<Listing>,
+) -> LongAnswer<Jobs> {
     let mut filter = JobFilter::from(listing);
     filter.history = true;
-    Ok(Json(Jobs { jobs: visitor.jobs(filter).await? }))
+    Long::of(Jobs { jobs: visitor.jobs(filter).await? }).await
 }
 
 pub async fn show_job(visitor: Visitor, InPath(at): InPath<Numbered>) -> Answer<JobInfo> {

@@ -1,9 +1,11 @@
 //! What a handler answers.
 
+use std::marker::PhantomData;
+
 use axum::Json;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use fanfold_queue::{FormInfo, JobInfo, NodeInfo, QueueInfo, Request};
+use fanfold_queue::{ErrorKind, FormInfo, JobInfo, NodeInfo, QueueInfo, Request};
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -12,10 +14,39 @@ use super::describe::{Operation, Part};
 use crate::{Refusal, Visitor};
 
 pub type Answer<T> = Result<Json<T>, Refusal>;
+pub type LongAnswer<T> = Result<Long<T>, Refusal>;
 
 impl<T: JsonSchema> Part for Json<T> {
     fn describe(operation: &mut Operation) {
         operation.json_answer::<T>(StatusCode::OK);
+    }
+}
+
+/// JSON that can be megabytes long. It is encoded on another thread, so that other requests go on.
+pub struct Long<T> {
+    json: Response,
+    of: PhantomData<T>,
+}
+
+impl<T: Serialize + Send + 'static> Long<T> {
+    pub async fn of(value: T) -> Result<Self, Refusal> {
+        let json = tokio::task::spawn_blocking(move || Json(value).into_response()).await;
+        Ok(Self {
+            json: json.map_err(|cause| Refusal::new(ErrorKind::Other, cause))?,
+            of: PhantomData,
+        })
+    }
+}
+
+impl<T> IntoResponse for Long<T> {
+    fn into_response(self) -> Response {
+        self.json
+    }
+}
+
+impl<T: JsonSchema> Part for Long<T> {
+    fn describe(operation: &mut Operation) {
+        Json::<T>::describe(operation);
     }
 }
 

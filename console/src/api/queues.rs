@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer};
 
 use super::input::{InBody, InPath, InQuery, Nothing, within};
-use super::output::{Answer, Done, Queues, order};
+use super::output::{Answer, Done, Long, LongAnswer, Queues, order};
 use crate::Visitor;
 
 #[derive(Deserialize, JsonSchema)]
@@ -27,12 +27,16 @@ pub struct Listing {
     jobs: Option<bool>,
 }
 
-pub async fn list_queues(visitor: Visitor, InQuery(listing): InQuery<Listing>) -> Answer<Queues> {
-    Ok(Json(Queues { queues: visitor.queues(listing.name, listing.jobs.unwrap_or(true)).await? }))
+pub async fn list_queues(
+    visitor: Visitor,
+    InQuery(listing): InQuery<Listing>,
+) -> LongAnswer<Queues> {
+    let queues = visitor.queues(listing.name, listing.jobs.unwrap_or(true)).await?;
+    Long::of(Queues { queues }).await
 }
 
-pub async fn show_queue(visitor: Visitor, InPath(at): InPath<Named>) -> Answer<QueueInfo> {
-    visitor.queue(&at.queue).await.map(Json)
+pub async fn show_queue(visitor: Visitor, InPath(at): InPath<Named>) -> LongAnswer<QueueInfo> {
+    Long::of(visitor.queue(&at.queue).await?).await
 }
 
 /// The request to stop or pause `queue` while `entry` is on its way to the printer.

@@ -15,6 +15,9 @@ use crate::limits::MAX_IPP_LISTED;
 /// So many jobs share a sync as they are cancelled.
 const CANCELLED_AT_ONCE: usize = 100;
 
+/// Between so many jobs of a listing, this thread carries the symbionts' messages and commands.
+const DESCRIBED_AT_ONCE: usize = 50;
+
 /// The values of `which-jobs`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Which {
@@ -86,7 +89,12 @@ impl Session<'_> {
         }
         let wanted = self.request.wanted(usual);
         let queue = |job: &JobInfo| queues.iter().find(|queue| queue.name == job.queue);
-        Ok(jobs.iter().map(|job| self.describer.job(job, queue(job), &wanted)).collect())
+        let mut groups = Vec::with_capacity(jobs.len());
+        for some in jobs.chunks(DESCRIBED_AT_ONCE) {
+            groups.extend(some.iter().map(|job| self.describer.job(job, queue(job), &wanted)));
+            tokio::task::yield_now().await;
+        }
+        Ok(groups)
     }
 
     pub async fn get_job_attributes(&self) -> Outcome {

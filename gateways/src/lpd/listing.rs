@@ -5,6 +5,7 @@ use fanfold_queue::{
     Rights,
 };
 use fanfold_symbiont::devctl::printable;
+use tokio::task::spawn_blocking;
 
 /// The print queue `name`, with the jobs that `host` may see: its own, or all if the world may.
 async fn view(handle: &Handle, name: &str, host: &str) -> Result<QueueInfo, Error> {
@@ -65,7 +66,12 @@ pub(super) async fn status(
     long: bool,
     list: &[String],
 ) -> Result<String, Error> {
-    let queue = view(handle, queue, host).await?;
+    let (queue, list) = (view(handle, queue, host).await?, list.to_vec());
+    // This thread also carries the symbionts' messages, and a listing can be long.
+    spawn_blocking(move || report(&queue, long, &list)).await.map_err(crate::failure)
+}
+
+fn report(queue: &QueueInfo, long: bool, list: &[String]) -> String {
     let mut lines =
         vec![format!("{} is {}{}", queue.name, queue.state, because(queue.reason.as_ref()))];
     let mut waiting = 0;
@@ -98,7 +104,7 @@ pub(super) async fn status(
         0 => {}
         hidden => lines.push(format!("jobs that are not shown to this host: {hidden}")),
     }
-    Ok(join(lines))
+    join(lines)
 }
 
 fn in_full(job: &JobInfo, rank: &str) -> Vec<String> {

@@ -17,12 +17,15 @@ use super::{Handle, admission, maintenance};
 use crate::limits::{MAX_CONNECTIONS, MAX_REQUEST, MAX_USER_CONNECTIONS};
 use crate::scheduler::Ask;
 use crate::wire::{Answer, Body, Call, MAX_CHUNK, VERSION};
-use crate::{Caller, Error, ErrorKind, Request, Submission};
+use crate::{Caller, Error, ErrorKind, Reply, Request, Submission};
 
 /// How long a client may take to send its request, and to read the answer.
 pub(super) const PATIENCE: Duration = Duration::from_secs(60);
 /// For how long a user's name and groups are taken to be what they were.
 const MEMORY: Duration = Duration::from_secs(5);
+
+/// The most jobs and queues in an answer that is encoded in passing.
+const SHORT_LISTING: usize = 100;
 
 /// What is known of a user and group that has called lately.
 struct Known {
@@ -96,12 +99,23 @@ impl Server {
                 converse(&mut socket, caller, &handle).await
             };
             let answer = answer.await.unwrap_or_else(|error| Err(error).into());
-            if let Ok(mut line) = serde_json::to_vec(&answer) {
+            if let Some(mut line) = encode(answer).await {
                 line.push(b'\n');
                 let _ = timeout(PATIENCE, socket.write_all(&line)).await;
             }
         });
     }
+}
+
+/// This thread also carries the symbionts' messages, and a listing can be megabytes long.
+async fn encode(answer: Answer) -> Option<Vec<u8>> {
+    let items = match &answer.result {
+        Ok(Reply::Jobs(jobs)) => jobs.len(),
+        Ok(Reply::Queues(queues)) => queues.iter().map(|queue| 1 + queue.jobs.len()).sum(),
+        _ => 0,
+    };
+    let encode = move || serde_json::to_vec(&answer).ok();
+    if items > SHORT_LISTING { spawn_blocking(encode).await.ok()? } else { encode() }
 }
 
 fn take_place(

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
-use super::{BATCH, Event, Scheduler, Timer};
+use super::{BATCH, Event, Scheduler, Timer, When};
 use crate::process::ProcessNews;
 use crate::{Error, Reply};
 
@@ -38,6 +38,7 @@ impl Scheduler {
 
     /// Deals with `events`, and with all that has come due. It waits for nothing but the disk.
     pub fn step(&mut self, events: Vec<Event>) -> Result<ControlFlow<()>, Error> {
+        let count = events.len();
         for event in events {
             self.admit_event(event).map_or(Ok(()), |event| self.handle(event))?;
         }
@@ -45,10 +46,11 @@ impl Scheduler {
         self.run_timers();
         self.reset_before_the_fence();
         self.tend_marked();
+        self.run_errands(count);
         self.review_if_due()?;
         self.tend_alerts();
         self.answer_waiting();
-        self.store.sync()?;
+        self.sync()?;
         self.hold_back()?;
         self.release();
         self.send_rows()?;
@@ -78,8 +80,11 @@ impl Scheduler {
                 // What a caller sees must follow from all that has been heard.
                 self.tend_marked();
                 let (caller, ask) = *asked;
-                let when = self.serve(&caller, ask);
-                self.answer(when, responder);
+                let is_preliminary = ask.is_preliminary();
+                match self.serve(&caller, ask) {
+                    Ok(When::Now(reply)) if is_preliminary => _ = responder.send(Ok(reply).into()),
+                    when => self.answer(when, responder),
+                }
             }
             Event::Process(id, ProcessNews::Spawned { pid }) => {
                 self.processes.entry(id).and_modify(|process| process.pid = Some(pid));
@@ -117,7 +122,7 @@ impl Scheduler {
             match self.timers.pop_first() {
                 Some((_, Timer::Tend(queue))) => self.mark(&queue),
                 Some((_, Timer::Watch(id))) => self.watch(id),
-                Some((_, Timer::Count | Timer::Alerts | Timer::Fence)) => {}
+                Some((_, Timer::Count | Timer::Alerts | Timer::Fence | Timer::Sync)) => {}
                 _ => {
                     for process in self.processes.values_mut() {
                         process.handle = None;
@@ -131,6 +136,9 @@ impl Scheduler {
 
     /// How long to sleep if nothing happens. An idle manager on its own has no deadline at all.
     pub fn next_wake(&self) -> Option<Duration> {
+        if self.errands.are_due() {
+            return Some(Duration::ZERO);
+        }
         let deadlines = self.settling.iter().map(|command| command.deadline);
         let of_cluster = self.cluster.as_ref().and_then(|cluster| cluster.deadline());
         let deadline =

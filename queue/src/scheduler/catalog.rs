@@ -107,10 +107,7 @@ impl Scheduler {
     ) -> Result<(), Error> {
         let user = match self.queues.values().find(|queue| queue_has(&queue.record.settings)) {
             Some(queue) => Some(format!("queue {}", queue.name())),
-            None => self
-                .store
-                .find_queued(|job| job_has(&job.settings))?
-                .map(|entry| format!("entry {entry}")),
+            None => self.store.find_needing(job_has)?.map(|entry| format!("entry {entry}")),
         };
         let used = |user| {
             Error::new(

@@ -59,8 +59,8 @@ impl Scheduler {
 
     /// The failed and the held jobs that `caller` may see.
     pub(super) fn job_leads(&self, caller: &Caller) -> Result<Vec<Lead>, Error> {
-        let failed = self.store.failed(|job| self.may_see(caller, job))?;
-        let held = self.store.held(|job| self.may_see(caller, job))?;
+        let may_see = |owner: &str, queue: &str| self.has_right(caller, Rights::READ, owner, queue);
+        let (failed, held) = (self.store.failed(may_see)?, self.store.held(may_see)?);
         let lead = |need, entry| Lead { need, queue: None, entry: Some(entry) };
         let failed = failed.into_iter().map(|entry| lead(Need::Failed, entry));
         Ok(failed.chain(held.into_iter().map(|entry| lead(Need::Held, entry))).collect())

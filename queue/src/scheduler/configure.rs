@@ -7,7 +7,7 @@ use fanfold_symbiont::{MAX_MODULES, MAX_TEXT};
 use super::state::Queue;
 use super::{DONE, Scheduler, When, defaults, names, setup};
 use crate::caller::{find_group, find_user};
-use crate::store::{QueueRecord, Scope};
+use crate::store::QueueRecord;
 use crate::{
     Caller, Error, ErrorKind, Interval, Limits, Place, QueueChanges, QueueKind, QueueSettings,
     Rights,
@@ -73,14 +73,10 @@ impl Scheduler {
             return Ok(());
         }
         let order = |it: &QueueSettings| (it.by_size, it.selects_by(crate::Criterion::Priority));
-        let mut reranked = Vec::new();
         if old.is_some_and(|old| order(&old.settings) != order(&record.settings)) {
-            reranked = self.store.waiting(&record.name)?;
+            return self.rerank(record, 0);
         }
-        self.store.change(|change| {
-            change.edit_jobs(&reranked, |job| job.rank = record.settings.rank(job))?;
-            change.put(&record)
-        })?;
+        self.store.change(|change| change.put(&record))?;
         self.install(record);
         Ok(())
     }
@@ -143,7 +139,9 @@ impl Scheduler {
     ) -> Result<When, Error> {
         let record = self.managed(caller, name)?.record.clone();
         let record = self.changed(caller, record, changes)?;
-        self.save_queue(record).map(|()| DONE)
+        let name = record.name.clone();
+        self.save_queue(record)?;
+        self.once_reconsidered(name)
     }
 
     /// `record` with `changes` made, if the caller may make them and they make sense.
@@ -330,34 +328,5 @@ impl Scheduler {
         self.let_go(name);
         self.alerts.forget(name);
         self.generation += 1;
-    }
-
-    pub(super) fn delete_queue(&mut self, caller: &Caller, name: &str) -> Result<When, Error> {
-        let queue = self.managed(caller, name)?;
-        let name = queue.name().to_owned();
-        let busy = self.busy_slots(queue) > 0;
-        require(!self.is_active(&queue.record) && !busy, ErrorKind::Started, || {
-            format!("queue {name} is not stopped; stop it first")
-        })?;
-        for QueueRecord { name: other, settings, .. } in self.queues.values().map(|it| &it.record) {
-            let mut targets = settings.generic.iter().flatten().chain(&settings.assigned_to);
-            require(targets.all(|target| *target != name), ErrorKind::Referenced, || {
-                format!("queue {other} feeds {name}; change or delete {other} first")
-            })?;
-        }
-        let entries = self.store.entries(Scope::Queue(&name), usize::MAX, |_| true)?;
-        self.unstore_queue(&name, &entries)?;
-        self.forget_queue(&name);
-        for entry in entries
-            .iter()
-            .filter(|entry| self.waiters.contains_key(entry))
-            .copied()
-            .collect::<Vec<_>>()
-        {
-            if let Some(job) = self.store.job(entry)? {
-                self.tell_waiters(&job);
-            }
-        }
-        Ok(DONE)
     }
 }

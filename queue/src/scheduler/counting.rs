@@ -16,7 +16,7 @@ use crate::store::{JobFiles, JobRecord, Size, Stage};
 /// A job of more bytes is counted by itself, in a lane of its own, and holds up no small one.
 const SMALL: u64 = 1 << 20;
 /// The most small jobs that are counted together, and stored with one sync.
-const BATCH: usize = 64;
+const BATCH: usize = 12;
 /// The rest after a batch that was not full. Jobs that end meanwhile are never counted.
 const REST: Duration = Duration::from_millis(200);
 

@@ -171,6 +171,8 @@ impl Scheduler {
         }
         let Some(files) = self.vetted_files(id, entry)? else { return Ok(()) };
         let Some(job) = self.slots.get(&id).and_then(|slot| slot.job(entry)) else { return Ok(()) };
+        let is_standard = self.slots.get(&id).is_some_and(Slot::has_standard_symbiont);
+        let may_restart = job.record.may_restart();
         let queue = self.queue(&name)?;
         let paused = paused || job.move_to.is_some();
         let mut progress = job.record.progress.clone();
@@ -190,7 +192,9 @@ impl Scheduler {
         if paused {
             progress.status.activity = Activity::Paused;
         }
+        let is_fresh = start.checkpoint.is_none() && !paused && may_restart;
         self.tell(id, &Request::StartTask(Box::new(start)))?;
+        self.syncs.fresh_starts += usize::from(is_fresh && is_standard);
         self.queue_mut(&name)?.sheet_left = false;
         let Some(slot) = self.slots.get_mut(&id) else { return Ok(()) };
         slot.pause.told = paused;

@@ -381,26 +381,6 @@ impl Scheduler {
         job.leave(JobResult::Deleted, self.clock.wall());
         self.place(job).map(|_| DONE)
     }
-
-    pub(super) fn merge(
-        &mut self,
-        caller: &Caller,
-        target: &str,
-        source: &str,
-    ) -> Result<When, Error> {
-        let source = &self.managed(caller, source)?.record;
-        let target = self.admit(caller, target, source.is_batch())?.record.clone();
-        let entries = self.store.waiting(&source.name)?;
-        self.store.change(|change| {
-            change.edit_jobs(&entries, |job| {
-                job.queue = target.name.clone();
-                job.ahead = 0;
-                job.rank = target.settings.rank(job);
-            })
-        })?;
-        self.reconsider_from(&target.name);
-        Ok(DONE)
-    }
 }
 
 /// What `spelled` stands for, or else `value`. Afterwards `spelled` is its one spelling.

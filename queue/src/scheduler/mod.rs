@@ -3,7 +3,7 @@
 //! Events are taken in batches. Handling one only stores what is now wanted and marks the queues
 //! concerned; [`Scheduler::tend`] then does whatever brings a marked queue nearer to that. At the end
 //! of a batch the store is synced, and only then do answers and messages to symbionts go out.
-//! In a cluster they wait for the commit instead.
+//! In a cluster they wait for the commit instead. `syncs` has the exceptions.
 //! Memory changes after the store has, so a failed write leaves both as they were.
 
 mod alerts;
@@ -20,6 +20,8 @@ mod diagnostics;
 mod dispatch;
 mod entries;
 mod equipment;
+mod errands;
+mod listing;
 mod log;
 mod logical;
 mod names;
@@ -47,11 +49,13 @@ mod slot;
 mod start;
 mod state;
 mod symbionts;
+mod syncs;
 mod tend;
 mod timed;
 mod tokens;
 mod vetting;
 mod views;
+mod wholesale;
 mod wishes;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
@@ -112,6 +116,7 @@ enum Timer {
     Count,
     Alerts,
     Fence,
+    Sync,
     Close,
 }
 
@@ -138,6 +143,8 @@ pub(crate) struct Scheduler {
     pools: pool::Pools,
     counting: counting::Counting,
     alerts: alerts::Alerts,
+    errands: errands::Errands,
+    syncs: syncs::Syncs,
 
     /// The queues to tend, each once, in the order that they were marked in.
     marked: VecDeque<String>,

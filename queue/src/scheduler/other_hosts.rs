@@ -4,6 +4,10 @@
 //! A host sees the print queues that the world may read or submit to. Of their jobs it sees those
 //! that it sent, or all if the world may read them.
 
+use std::collections::HashSet;
+
+use super::errands::Purpose;
+use super::listing::{Listing, QueueListing};
 use super::state::Queue;
 use super::{Scheduler, When};
 use crate::store::{Head, Scope};
@@ -45,7 +49,7 @@ fn is_shown(queue: &Queue) -> bool {
 }
 
 impl Scheduler {
-    pub(super) fn answer_host(&self, caller: &Caller, query: HostQuery) -> Result<When, Error> {
+    pub(super) fn answer_host(&mut self, caller: &Caller, query: HostQuery) -> Result<When, Error> {
         Ok(When::Now(match query {
             HostQuery::Terms(name) => {
                 let record = &self.admit(caller, &name, false)?.record;
@@ -69,7 +73,7 @@ impl Scheduler {
                 }
                 Reply::Job(Box::new(self.describe(&job)))
             }
-            HostQuery::Jobs(listing) => Reply::Jobs(self.list_for_host(caller, &listing)?),
+            HostQuery::Jobs(listing) => return self.list_for_host(caller, listing),
         }))
     }
 
@@ -106,23 +110,25 @@ impl Scheduler {
         caller.shares_host_with(owner) || self.queues.get(queue).is_some_and(is_open)
     }
 
-    fn list_for_host(&self, caller: &Caller, listing: &HostListing) -> Result<Vec<JobInfo>, Error> {
-        let (queues, identity) = (self.shown_queues(listing.queue.as_deref())?, caller.identity());
-        let keep = |job: &Head| match listing.mine {
+    fn list_for_host(&mut self, caller: &Caller, asked: HostListing) -> Result<When, Error> {
+        let (queues, identity) = (self.shown_queues(asked.queue.as_deref())?, caller.identity());
+        let (caller, visitor) = (caller.clone(), caller.clone());
+        let keep = move |it: &Self, job: &Head| match asked.mine {
             true => job.owner == identity,
-            false => self.host_sees(caller, job.owner, job.queue),
+            false => it.host_sees(&visitor, job.owner, job.queue),
         };
-        let mut entries = Vec::new();
-        if listing.history {
-            let keep = |job: &Head| keep(job) && queues.iter().any(|queue| queue == job.queue);
-            let oldest_first = self.store.entries(Scope::Ended(0), usize::MAX, keep)?;
-            entries.extend(oldest_first.iter().rev().take(listing.most));
-        } else {
-            for queue in &queues {
-                let room = listing.most - entries.len();
-                entries.extend(self.store.entries(Scope::Queue(queue), room, keep)?);
-            }
+        if asked.history {
+            let mut listing = Listing::new(Scope::EndedBefore(u64::MAX), asked.most);
+            let queues: HashSet<_> = queues.into_iter().collect();
+            return self.in_parts(Purpose::Look, move |it, effort| {
+                let keep = |job: &Head| keep(it, job) && queues.contains(job.queue);
+                Ok(listing.go_on(it, effort, keep)?.map(Reply::Jobs))
+            });
         }
-        entries.iter().map(|&entry| Ok(self.describe(&self.job(entry)?))).collect()
+        let mut listing = QueueListing::new(queues, asked.most);
+        self.in_parts(Purpose::Look, move |it, effort| {
+            let queues = listing.go_on(it, &caller, effort, |job| keep(it, job))?;
+            Ok(queues.map(|all| Reply::Jobs(all.into_iter().flat_map(|it| it.jobs).collect())))
+        })
     }
 }

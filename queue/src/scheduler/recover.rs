@@ -35,6 +35,7 @@ impl Scheduler {
         }
         scheduler.settle_in()?;
         scheduler.review_jobs()?;
+        scheduler.resume_reranking();
         scheduler.forget_unused()?;
         scheduler.keep_all();
         Ok(scheduler)
@@ -77,6 +78,8 @@ impl Scheduler {
             pools: Default::default(),
             counting: Default::default(),
             alerts: Default::default(),
+            errands: Default::default(),
+            syncs: Default::default(),
             marked: Default::default(),
             still_printing: Default::default(),
             timers: Default::default(),

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use fanfold_symbiont::devctl::Profile;
 use tokio::sync::oneshot;
 
+use super::errands::Errand;
 use super::other_hosts::{HostQuery, Reserved};
 use super::start::GoOn;
 use super::{PATIENCE, Responder, Scheduler, Timer};
@@ -60,6 +61,8 @@ pub(super) enum When {
     Ended(u64),
     Changed,
     Closed,
+    /// When the rest of its parts are done.
+    InParts(Errand),
     /// When this work, which is too slow for the scheduler's thread, is done.
     Later(Work),
     /// Likewise, but the work changes nothing, and is given up if its caller goes away.
@@ -203,6 +206,7 @@ impl Scheduler {
                 }
                 self.watchers.push(responder);
             }
+            Ok(When::InParts(errand)) => self.errands.take(errand, responder, notices),
             Ok(When::Later(work)) => {
                 self.spawner
                     .runtime

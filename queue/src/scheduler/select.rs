@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 use std::fmt;
 use std::ops::ControlFlow;
+use std::task::Poll;
 
+use super::errands::Outcome;
 use super::state::Queue;
 use super::{Scheduler, setup};
 use crate::store::{JobRecord, Key, QueueRecord, Size, Terms};
@@ -12,6 +14,8 @@ use crate::{Criterion, Error, JobSettings, Limits, QueueKind, QueueSettings};
 /// How many jobs one search adds to a shortlist from each queue, and how many a shortlist holds.
 const REFILL: usize = 64;
 const MAX_SHORTLIST: usize = 1024;
+/// How many jobs of each queue one search looks at.
+const LOOKS: usize = 600;
 pub(super) const START: Key = (i64::MIN, 0);
 const END: Key = (i64::MAX, 0);
 
@@ -307,38 +311,60 @@ impl Scheduler {
         }
     }
 
-    /// The job that `name` should run next.
+    /// The job that `name` should run next. If that cannot be told yet, it is tended when it can.
     pub(super) fn next_job(
         &mut self,
         name: &str,
         occasion: Occasion,
     ) -> Result<Option<JobRecord>, Error> {
-        let ready = self.best(name, Fit::Ready)?;
+        let record = &self.queue(name)?.record;
+        let feeds = |name| self.queues.get(name).is_some_and(|it| self.feeds(&it.record, record));
+        if self.errands.in_flux().any(feeds) {
+            return Ok(None);
+        }
+        loop {
+            match self.choose(name, occasion)? {
+                Poll::Ready(job) => return Ok(job),
+                // The operator's order cannot be put off.
+                Poll::Pending if occasion == Occasion::Positioning => {}
+                Poll::Pending => break,
+            }
+        }
+        if !self.errands.searching.iter().any(|it| it == name) {
+            self.errands.searching.push_back(name.into());
+        }
+        Ok(None)
+    }
+
+    fn choose(&mut self, name: &str, occasion: Occasion) -> Outcome<Option<JobRecord>> {
+        let Poll::Ready(ready) = self.best(name, Fit::Ready)? else { return Ok(Poll::Pending) };
         let settings = &self.queue(name)?.record.settings;
         let released = !settings.form_held || !settings.train_held && settings.train.is_some();
         if occasion == Occasion::Positioning
             || !released
             || ready.is_some() && !settings.priority_beats_mounts()
         {
-            return Ok(ready);
+            return Ok(Poll::Ready(ready));
         }
-        let outranks = |job: &JobRecord| {
-            ready.as_ref().is_none_or(|ready| job.settings.priority > ready.settings.priority)
-        };
-        Ok(self.best(name, Fit::AfterMount)?.filter(outranks).or(ready))
+        let least = ready.as_ref().map(|ready| ready.settings.priority);
+        let outranks = |job: &JobRecord| Some(job.settings.priority) > least;
+        Ok(self.best(name, Fit::AfterMount)?.map(|job| job.filter(outranks).or(ready)))
     }
 
-    /// The first job of one of `name`'s shortlists.
-    fn best(&mut self, name: &str, wanted: Fit) -> Result<Option<JobRecord>, Error> {
+    /// The first job of one of `name`'s shortlists, unless it takes more than one search to find.
+    fn best(&mut self, name: &str, wanted: Fit) -> Outcome<Option<JobRecord>> {
+        let mut has_searched = false;
         loop {
             let list = self.queue_mut(name)?.shortlist(wanted);
             let (first, frontier) = (list.keys.first().copied(), list.frontier);
             let queue = self.queue(name)?;
             match first {
-                None if frontier == END => return Ok(None),
+                None if frontier == END => return Ok(Poll::Ready(None)),
+                None if has_searched => return Ok(Poll::Pending),
                 None => {
                     let found = self.search(queue, wanted, frontier)?;
                     *self.queue_mut(name)?.shortlist(wanted) = found;
+                    has_searched = true;
                 }
                 Some((rank, entry)) => {
                     let job = self.store.job(entry)?.filter(|job| {
@@ -350,7 +376,7 @@ impl Scheduler {
                             && self.fit(queue, &job.settings, job.size) == wanted
                     });
                     if job.is_some() {
-                        return Ok(job);
+                        return Ok(Poll::Ready(job));
                     }
                     self.queue_mut(name)?.shortlist(wanted).keys.pop_first();
                 }
@@ -364,9 +390,10 @@ impl Scheduler {
         for source in
             self.queues.values().filter(|source| self.feeds(&source.record, &queue.record))
         {
-            let mut found = 0;
+            let (mut found, mut looks) = (0, 0);
             self.store.pending(source.name(), from, |key, Terms { settings, size }| {
-                if found == REFILL || key >= list.frontier {
+                looks += 1;
+                if found == REFILL || looks > LOOKS || key >= list.frontier {
                     list.frontier = list.frontier.min(key);
                     return ControlFlow::Break(());
                 } else if self.fit(queue, settings, *size) == wanted {

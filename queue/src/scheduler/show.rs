@@ -7,15 +7,14 @@ use fanfold_symbiont::drivers::conceal;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 
+use super::Scheduler;
 use super::select::Fit;
 use super::slot::{Phase, Slot};
 use super::state::Queue;
-use super::{Scheduler, When, names};
-use crate::limits::MAX_LISTED;
-use crate::store::{Head, JobRecord, Scope, Stage};
+use crate::store::{JobRecord, Stage};
 use crate::{
-    Caller, Error, FileInfo, JobFilter, JobInfo, JobResult, JobState, ManagerInfo, QueueInfo,
-    QueueKind, QueueState, Reply, Rights,
+    Error, FileInfo, JobInfo, JobResult, JobState, ManagerInfo, QueueInfo, QueueKind, QueueState,
+    Reply,
 };
 
 /// The most queues that a job's reason names.
@@ -31,31 +30,6 @@ impl Scheduler {
             alerts: self.alerts.are_on(),
             generation: self.generation,
         })
-    }
-
-    pub(super) fn show_queues(
-        &mut self,
-        caller: &Caller,
-        pattern: Option<&str>,
-        jobs: bool,
-    ) -> Result<When, Error> {
-        let mut room = if jobs { MAX_LISTED } else { 0 };
-        let mut queues = Vec::new();
-        for queue in names::select(&self.queues, pattern, |name| self.queue(name))? {
-            let visible = |job: &Head| self.has_right(caller, Rights::READ, job.owner, job.queue);
-            let entries = self.store.entries(Scope::Queue(queue.name()), room, visible)?;
-            room -= entries.len();
-            let mut info = self.describe_queue(queue, &entries)?;
-            if caller.operator {
-                info.settings.on.clone_from(&queue.record.settings.on);
-            }
-            queues.push(info);
-        }
-        self.notice_cut(jobs && room == 0);
-        if pattern.is_none() {
-            self.notices.extend(self.store.unclaimed_notice());
-        }
-        Ok(When::Now(Reply::Queues(queues)))
     }
 
     /// `queue`, with these of its jobs, and with no SNMP community.
@@ -89,51 +63,6 @@ impl Scheduler {
         let mut streams = self.slots_of(queue).filter_map(|slot| slot.stream.as_ref());
         let own = streams.find_map(|stream| self.processes.get(&stream.process)?.pid);
         own.or_else(|| self.run_elsewhere(queue.name())?.symbiont_pid)
-    }
-
-    pub(super) fn show_jobs(&mut self, caller: &Caller, filter: &JobFilter) -> Result<When, Error> {
-        let queue = filter.queue.as_deref().map(names::fold);
-        if let Some(queue) = queue.as_ref().filter(|_| !filter.history) {
-            self.queue(queue)?;
-        }
-        super::configure::check_text("the name", filter.name.as_deref().unwrap_or_default())?;
-        let identity = caller.identity();
-        let keep = |job: &Head| {
-            queue.as_ref().is_none_or(|queue| queue == job.queue)
-                && (!filter.mine || job.owner == identity)
-                && filter.user.as_ref().is_none_or(|user| user.eq_ignore_ascii_case(job.user))
-                && filter.name.as_ref().is_none_or(|name| names::matches(name, job.name))
-                && self.has_right(caller, Rights::READ, job.owner, job.queue)
-        };
-        let mut jobs = Vec::new();
-        for &entry in filter.entries.iter().take(MAX_LISTED) {
-            let job = self.job_for(caller, Rights::READ, entry)?;
-            if keep(&Head {
-                queue: job.place(),
-                owner: &job.owner,
-                user: &job.job.user,
-                name: &job.job.name,
-            }) {
-                jobs.push(self.describe(&job));
-            }
-        }
-        if filter.entries.is_empty() {
-            let scope = if filter.history {
-                Scope::Ended(filter.above)
-            } else {
-                Scope::Queued(filter.above)
-            };
-            jobs = self.describe_all(&self.store.entries(scope, MAX_LISTED, keep)?)?;
-        }
-        self.notice_cut(jobs.len() == MAX_LISTED);
-        Ok(When::Now(Reply::Jobs(jobs)))
-    }
-
-    fn notice_cut(&mut self, cut: bool) {
-        if cut {
-            self.notices
-                .push(format!("a listing holds {MAX_LISTED} jobs; `fanfold job list` shows all"));
-        }
     }
 
     fn describe_all(&self, entries: &[u64]) -> Result<Vec<JobInfo>, Error> {

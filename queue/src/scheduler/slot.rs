@@ -7,7 +7,7 @@ use fanfold_symbiont::protocol::{TaskComplete, TaskEnding};
 use fanfold_symbiont::{Activity, Position, Status};
 
 use super::log::StreamLog;
-use super::setup::Setup;
+use super::setup::{STANDARD, Setup};
 use super::vetting::Vetting;
 use crate::limits::MAX_STREAM_JOBS;
 use crate::process::ProcessId;
@@ -95,6 +95,10 @@ impl Slot {
     pub fn new(queue: &str, jobs: Vec<RunningJob>) -> Self {
         let (pause, log) = Default::default();
         Self { queue: queue.into(), stream: None, jobs, pause, log }
+    }
+
+    pub fn has_standard_symbiont(&self) -> bool {
+        self.stream.as_ref().is_some_and(|stream| stream.setup.program.name == STANDARD)
     }
 
     /// The jobs that the symbiont has.

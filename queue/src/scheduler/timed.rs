@@ -20,6 +20,12 @@ impl Scheduler {
             let next = self.edit_timed(Timed::Release, |job, _| job.settings.after = None);
             self.next_due = self.or_later(next, "release a job whose time has come");
         }
+        // Jobs that are released together must all be there before a queue chooses among them.
+        if self.next_due.is_none_or(|time| time > self.clock.wall()) {
+            for name in std::mem::take(&mut self.errands.releasing) {
+                self.reconsider_from(&name);
+            }
+        }
     }
 
     /// Takes the retained jobs whose time is up out of their queues.
@@ -44,10 +50,9 @@ impl Scheduler {
         timed: Timed,
         edit: impl Fn(&mut JobRecord, Timestamp),
     ) -> Result<Option<Timestamp>, Error> {
-        // Jobs that are released together must all be there before a queue chooses among them.
         let most = match timed {
-            Timed::Release => usize::MAX,
-            Timed::Expiry => BATCH,
+            Timed::Release => self.changes_at_once(),
+            Timed::Expiry => self.changes_at_once().min(BATCH),
         };
         let (now, mut needs_turn) = (self.clock.wall(), false);
         let is_ours = |queue: &str| match self.say_in(queue) {
@@ -64,7 +69,10 @@ impl Scheduler {
         for entry in entries {
             let mut job = self.job(entry)?;
             edit(&mut job, now);
-            self.place(job)?;
+            let job = self.place(job)?;
+            if job.is_pending() && next.is_some_and(|time| time <= now) {
+                self.errands.releasing.insert(job.queue);
+            }
         }
         Ok(next)
     }

@@ -4,7 +4,6 @@
 
 use fanfold_symbiont::protocol::{StreamId, TaskComplete, TaskEnding};
 
-use super::setup::STANDARD;
 use super::{Event, Scheduler};
 use crate::store::JobFiles;
 
@@ -34,7 +33,7 @@ impl Scheduler {
         entry: u64,
     ) -> Result<Option<JobFiles>, crate::Error> {
         let Some(slot) = self.slots.get_mut(&id) else { return Ok(None) };
-        let is_standard = slot.stream.as_ref().is_some_and(|it| it.setup.program.name == STANDARD);
+        let is_standard = slot.has_standard_symbiont();
         let Some(job) = slot.job_mut(entry) else { return Ok(None) };
         if let Vetting::Due = job.vetting {
             let files = self.store.files(entry)?;

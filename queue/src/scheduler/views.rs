@@ -1,24 +1,26 @@
 //! The console's views. All queues are looked at, but only a screenful is described.
 
+use std::task::Poll;
+
 use fanfold_symbiont::drivers::conceal;
 
+use super::errands::Purpose;
+use super::listing::Listing;
 use super::state::Queue;
 use super::{Scheduler, When, names};
 use crate::limits::{MAX_ROWS, MAX_STREAM_JOBS};
 use crate::store::{Head, Scope};
 use crate::{
-    Browse, Caller, Error, JobInfo, Overview, QueueInfo, QueueState, QueueView, Reply, Rights, View,
+    Browse, Caller, Error, Overview, QueueInfo, QueueState, QueueView, Reply, Rights, View,
 };
 
 impl Scheduler {
-    pub(super) fn browse(&self, caller: &Caller, browse: &Browse) -> Result<When, Error> {
+    pub(super) fn browse(&mut self, caller: &Caller, browse: &Browse) -> Result<When, Error> {
         let view = match browse {
             Browse::Overview { search, skip } => {
                 View::Overview(self.overview(caller, search, *skip)?)
             }
-            Browse::Queue { queue, skip } => {
-                View::Queue(Box::new(self.queue_view(caller, self.queue(queue)?, *skip)?))
-            }
+            Browse::Queue { queue, skip } => return self.queue_view(caller, queue, *skip),
             Browse::Running { queue } => View::Running(Box::new(self.with_running(
                 caller,
                 self.queue(queue)?,
@@ -29,8 +31,7 @@ impl Scheduler {
                 View::Names(printing.take(MAX_ROWS).map(|queue| queue.name().into()).collect())
             }
             Browse::History { queue, user, name, before } => {
-                let patterns = [queue, user, name].map(Option::as_deref);
-                self.history(caller, patterns, *before)?
+                return self.history(caller, [queue, user, name].map(Clone::clone), *before);
             }
         };
         Ok(When::Now(Reply::View(Box::new(view))))
@@ -85,50 +86,45 @@ impl Scheduler {
         self.describe_queue(queue, &running)
     }
 
-    fn queue_view(&self, caller: &Caller, queue: &Queue, skip: usize) -> Result<QueueView, Error> {
-        let end = skip.saturating_add(MAX_ROWS);
-        let scope = Scope::Queue(queue.name());
-        let entries =
-            self.store.entries(scope, end.saturating_add(1), |job| self.may_see(caller, job))?;
-        let shown = entries.iter().skip(skip).take(MAX_ROWS);
-        let info = self.with_running(caller, queue, MAX_STREAM_JOBS)?;
-        let has_pending = self.first_pending(queue)?.is_some();
-        let leads = self.queue_leads(vec![(queue, info.state, has_pending)])?;
-        Ok(QueueView {
-            concerns: self.follow(caller, leads)?,
-            queue: info,
-            jobs: shown.map(|entry| self.described(*entry)).collect::<Result<_, _>>()?,
-            has_more: entries.len() > end,
+    fn queue_view(&mut self, caller: &Caller, name: &str, skip: usize) -> Result<When, Error> {
+        let (caller, name) = (caller.clone(), self.queue(name)?.name().to_owned());
+        let mut listing = Listing::new(Scope::Queue(name.clone()), MAX_ROWS).skipping(skip);
+        self.in_parts(Purpose::Look, move |it, effort| {
+            let Poll::Ready(jobs) = listing.go_on(it, effort, |job| it.may_see(&caller, job))?
+            else {
+                return Ok(Poll::Pending);
+            };
+            let queue = it.queue(&name)?;
+            let info = it.with_running(&caller, queue, MAX_STREAM_JOBS)?;
+            let has_pending = it.first_pending(queue)?.is_some();
+            let leads = it.queue_leads(vec![(queue, info.state, has_pending)])?;
+            let (concerns, has_more) = (it.follow(&caller, leads)?, listing.more_after.is_some());
+            let view = QueueView { concerns, queue: info, jobs, has_more };
+            Ok(Poll::Ready(Reply::View(Box::new(View::Queue(Box::new(view))))))
         })
     }
 
     /// `patterns` are those of the queue, the user and the name.
     fn history(
-        &self,
+        &mut self,
         caller: &Caller,
-        patterns: [Option<&str>; 3],
+        patterns: [Option<String>; 3],
         before: Option<u64>,
-    ) -> Result<View, Error> {
-        for pattern in patterns.into_iter().flatten() {
+    ) -> Result<When, Error> {
+        for pattern in patterns.iter().flatten() {
             super::configure::check_text("the search", pattern)?;
         }
-        let keep = |job: &Head| {
-            let mut pairs = patterns.into_iter().zip([job.queue, job.user, job.name]);
-            pairs.all(|(pattern, text)| pattern.is_none_or(|it| names::matches(it, text)))
-                && self.may_see(caller, job)
-        };
-        let mut found = self.store.last_ended(before, MAX_ROWS + 1, keep)?;
-        let has_more = found.len() > MAX_ROWS;
-        found.truncate(MAX_ROWS);
-        let jobs = found.iter().map(|(entry, _)| self.described(*entry));
-        Ok(View::History {
-            jobs: jobs.collect::<Result<_, _>>()?,
-            older: found.last().filter(|_| has_more).map(|(_, mark)| *mark),
+        let caller = caller.clone();
+        let mut listing = Listing::new(Scope::EndedBefore(before.unwrap_or(u64::MAX)), MAX_ROWS);
+        self.in_parts(Purpose::Look, move |it, effort| {
+            let jobs = listing.go_on(it, effort, |job| {
+                let mut pairs = patterns.iter().zip([job.queue, job.user, job.name]);
+                pairs.all(|(pattern, text)| pattern.iter().all(|it| names::matches(it, text)))
+                    && it.may_see(&caller, job)
+            })?;
+            let older = listing.more_after;
+            Ok(jobs.map(|jobs| Reply::View(Box::new(View::History { jobs, older }))))
         })
-    }
-
-    fn described(&self, entry: u64) -> Result<JobInfo, Error> {
-        Ok(self.describe(&self.job(entry)?))
     }
 }
 

@@ -55,7 +55,7 @@ pub(super) fn check_present(state: &Path) -> Result<(), Error> {
 pub(super) fn connect(folder: &Path) -> Result<Connection, Error> {
     let database = Connection::open(path(folder))?;
     database.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
-    database.set_prepared_statement_cache_capacity(48);
+    database.set_prepared_statement_cache_capacity(64);
     database.execute_batch(
         "PRAGMA locking_mode = EXCLUSIVE;
          PRAGMA journal_mode = WAL;

@@ -16,29 +16,11 @@ use crate::limits::MAX_HISTORY;
 /// A pending job's place in line: its rank, then its entry.
 pub(crate) type Key = (i64, u64);
 
-/// Which jobs to go through, and in what order.
-pub(crate) enum Scope<'a> {
-    /// Those in this queue: running, pending, holding, retained.
-    Queue(&'a str),
-    /// Those in any queue, by entry, above this one.
-    Queued(u64),
-    /// Those that have left their queues, by entry, above this one.
-    Ended(u64),
-}
-
 /// What a job may wait for the time of.
 #[derive(Clone, Copy)]
 pub(crate) enum Timed {
     Release,
     Expiry,
-}
-
-/// What can be known of a job without reading its record.
-pub(crate) struct Head<'a> {
-    pub queue: &'a str,
-    pub owner: &'a str,
-    pub user: &'a str,
-    pub name: &'a str,
 }
 
 fn text<'a>(row: &'a Row, column: usize) -> Result<&'a str, Error> {
@@ -74,7 +56,11 @@ impl Store {
     }
 
     pub(super) fn check_queued_jobs(&self) -> Result<(), Error> {
-        for entry in self.entries(Scope::Queued(0), usize::MAX, |_| true)? {
+        let mut query = self.database.prepare(
+            "SELECT entry FROM jobs INDEXED BY jobs_in_order WHERE ended IS NULL ORDER BY +entry",
+        )?;
+        for entry in query.query_map([], entry)? {
+            let entry = entry?;
             let wanted = self.job(entry)?.map(|job| job.job.files.len());
             if wanted != Some(read_files(&self.database, entry)?.len()) {
                 return Err(damaged(format!("a part of entry {entry} is lost")));
@@ -83,63 +69,22 @@ impl Store {
         Ok(())
     }
 
-    /// The first `most` entries in `scope` that `keep` wants.
-    pub fn entries(
-        &self,
-        scope: Scope,
-        most: usize,
-        keep: impl Fn(&Head) -> bool,
-    ) -> Result<Vec<u64>, Error> {
-        let (clause, value): (_, rusqlite::types::Value) = match scope {
-            Scope::Queue(name) => {
-                ("ended IS NULL AND queue = ?1 ORDER BY state, rank, entry", name.to_owned().into())
-            }
-            // The plus keeps the search on the index, away from all the ended jobs.
-            Scope::Queued(above) => (
-                "ended IS NULL AND queue > '' AND +entry > ?1 ORDER BY +entry",
-                above.try_into().unwrap_or(i64::MAX).into(),
-            ),
-            Scope::Ended(above) => (
-                "state = 4 AND entry > ?1 ORDER BY entry",
-                above.try_into().unwrap_or(i64::MAX).into(),
-            ),
-        };
-        let sql = format!("SELECT entry, queue, owner, user, name FROM jobs WHERE {clause}");
-        let mut query = self.database.prepare_cached(&sql)?;
-        let mut rows = query.query([value])?;
-        let mut entries = Vec::new();
-        while entries.len() < most
-            && let Some(row) = rows.next()?
-        {
-            let (queue, owner) = (text(row, 1)?, text(row, 2)?);
-            if keep(&Head { queue, owner, user: text(row, 3)?, name: text(row, 4)? }) {
-                entries.push(entry(row)?);
-            }
-        }
-        Ok(entries)
-    }
-
-    pub fn count(&self, queue: &str) -> Result<u64, Error> {
-        let sql = "SELECT count(*) FROM jobs WHERE ended IS NULL AND queue = ?1";
-        Ok(self.database.prepare_cached(sql)?.query_row([queue], entry)?)
-    }
-
     /// The running jobs of `queue`, in their order.
     pub fn running(&self, queue: &str) -> Result<Vec<u64>, Error> {
-        self.in_states(queue, 0, 0)
+        self.in_states(queue, 0, 0, usize::MAX)
     }
 
-    /// The pending and holding jobs of `queue`.
-    pub fn waiting(&self, queue: &str) -> Result<Vec<u64>, Error> {
-        self.in_states(queue, 1, 2)
+    /// The first `most` pending and holding jobs of `queue`.
+    pub fn waiting(&self, queue: &str, most: usize) -> Result<Vec<u64>, Error> {
+        self.in_states(queue, 1, 2, most)
     }
 
-    fn in_states(&self, queue: &str, first: u8, last: u8) -> Result<Vec<u64>, Error> {
+    fn in_states(&self, queue: &str, first: u8, last: u8, most: usize) -> Result<Vec<u64>, Error> {
         let mut query = self.database.prepare_cached(
             "SELECT entry FROM jobs WHERE ended IS NULL AND queue = ?1 AND state BETWEEN ?2 AND ?3
              ORDER BY state, rank, entry",
         )?;
-        Ok(query.query_map((queue, first, last), entry)?.collect::<Result<_, _>>()?)
+        Ok(query.query_map((queue, first, last), entry)?.take(most).collect::<Result<_, _>>()?)
     }
 
     /// Shows `visit` the pending jobs of `queue` in order, from `from` on, until it breaks.
@@ -166,19 +111,6 @@ impl Store {
             }
         }
         Ok(())
-    }
-
-    /// The first job still in a queue whose terms pass `test`.
-    pub fn find_queued(&self, test: impl Fn(&Terms) -> bool) -> Result<Option<u64>, Error> {
-        let sql = "SELECT entry, terms FROM jobs INDEXED BY jobs_in_order WHERE ended IS NULL";
-        let mut query = self.database.prepare(sql)?;
-        let mut rows = query.query([])?;
-        while let Some(row) = rows.next()? {
-            if test(&from_json(text(row, 1)?)?) {
-                return Ok(Some(entry(row)?));
-            }
-        }
-        Ok(None)
     }
 
     /// The first `most` jobs whose time is `now` or before, of the queues that `keep` wants. With

@@ -9,56 +9,62 @@
 
 mod alerts;
 pub(crate) mod backup;
-mod browse;
 mod checkpoint;
 mod database;
 mod depot;
+mod failure;
 mod files;
 mod jobs;
 mod journal;
 mod kept;
 mod marks;
+mod named;
 mod opaque;
 mod records;
 mod replica;
+mod roll;
 mod rows;
 mod run_state;
 mod snapshot;
 mod spool;
 mod sweep;
 mod tallies;
+mod walk;
 
-use std::collections::{BTreeMap, HashMap};
-use std::fmt::Display;
+use std::collections::HashMap;
 use std::fs::{self, DirBuilder, File};
-use std::io;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::sync::Weak;
 use std::sync::atomic::AtomicBool;
 
-use nix::errno::Errno;
-use rusqlite::{Connection, ErrorCode};
+use rusqlite::Connection;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub(crate) use alerts::{Episode, Undelivered};
 pub(crate) use checkpoint::Checkpoint;
 pub(crate) use depot::Depot;
+pub(crate) use failure::disk_error;
+use failure::{damaged, with_ways_on};
 pub(crate) use files::JobFiles;
-pub(crate) use jobs::{Head, Key, Scope, Timed};
+pub(crate) use jobs::{Key, Timed};
 pub(crate) use journal::{Journal, Row, RowKey, table};
 pub(crate) use kept::{Bundle, Bytes, Kept, stamp, within};
 use marks::Mark;
+pub(crate) use named::Named;
+use named::{NAMED_TABLES, get, get_in, names, names_in};
 use opaque::Opaque;
 pub(crate) use records::*;
 pub(crate) use replica::folder as replica_folder;
+pub use roll::Census;
 pub(crate) use run_state::RunState;
 pub(crate) use snapshot::Snapshot;
 pub use spool::Upload;
 pub(crate) use spool::{Contents, SpoolFolder};
-pub use tallies::{Census, Endings, Pages};
+pub use tallies::{Endings, Pages};
 pub(crate) use tallies::{JobTally, QueueTally};
+pub(crate) use walk::{Head, Scope, Spot, Walk};
 
 use crate::{Error, ErrorKind};
 
@@ -73,101 +79,12 @@ pub(crate) fn free_name(path: &Path) -> PathBuf {
     names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default()
 }
 
-impl From<rusqlite::Error> for Error {
-    fn from(error: rusqlite::Error) -> Self {
-        match error.sqlite_error_code() {
-            Some(ErrorCode::DiskFull) => disk_full(),
-            // A column that is not there, or holds the wrong type, is damage as well.
-            None
-            | Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown) => {
-                damaged(error)
-            }
-            Some(_) => Self::other(format!("the queue database failed: {error}")),
-        }
-    }
-}
-
-fn damaged(how: impl Display) -> Error {
-    Error::new(ErrorKind::Damaged, format!("the queue database is damaged: {how}"))
-}
-
-/// Adds the ways on to the refusal of a damaged state.
-fn with_ways_on(error: Error, state: &Path) -> Error {
-    if error.kind() != ErrorKind::Damaged {
-        return error;
-    }
-    let message = format!(
-        "{error}. Nothing in {} has been deleted. Keep what can be read with `fanfold store \
-         salvage`; or move that folder away and use `fanfold store restore FILE`; or start with no \
-         queues by `fanfold manager --new-version`",
-        state.display()
-    );
-    Error::new(ErrorKind::Damaged, message)
-}
-
-fn disk_full() -> Error {
-    Error::new(ErrorKind::DiskFull, "the queue manager's disk is full; make room and try again")
-}
-
-pub(crate) fn disk_error(error: io::Error) -> Error {
-    match error.raw_os_error().map(Errno::from_raw) {
-        Some(Errno::ENOSPC | Errno::EDQUOT | Errno::EFBIG) => disk_full(),
-        _ => Error::other(format!("the spool failed: {error}")),
-    }
-}
-
 fn to_json(value: &impl Serialize) -> Result<String, Error> {
     serde_json::to_string(value).map_err(Error::invalid)
 }
 
 pub(crate) fn from_json<T: DeserializeOwned>(text: &str) -> Result<T, Error> {
     serde_json::from_str(text).map_err(damaged)
-}
-
-/// The tables of all [`Named`] records.
-const NAMED_TABLES: &[&str] = &[
-    "nodes",
-    "forms",
-    "characteristics",
-    "devices",
-    "queues",
-    "kept",
-    "tokens",
-    "alerts",
-    "tallies",
-];
-
-/// A record that is kept under its name.
-pub(crate) trait Named: Serialize + DeserializeOwned {
-    const TABLE: &str;
-
-    fn name(&self) -> &str;
-}
-
-fn names<T: Named>(database: &Connection) -> Result<Vec<String>, Error> {
-    names_in(database, T::TABLE)
-}
-
-fn names_in(database: &Connection, table: &str) -> Result<Vec<String>, Error> {
-    let mut query = database.prepare(&format!("SELECT name FROM {table} ORDER BY name"))?;
-    Ok(query.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?)
-}
-
-fn get<T: Named>(database: &Connection, name: &str) -> Result<Option<T>, Error> {
-    get_in(database, T::TABLE, name)
-}
-
-fn get_in<T: DeserializeOwned>(
-    database: &Connection,
-    table: &str,
-    name: &str,
-) -> Result<Option<T>, Error> {
-    let sql = format!("SELECT {}, sum FROM {table} WHERE name = ?1", rows::NAMED);
-    let mut query = database.prepare_cached(&sql)?;
-    let mut found = query.query([name])?;
-    let Some(row) = found.next()? else { return Ok(None) };
-    rows::check(row, || format!("{name} among its {table}"))?;
-    from_json(&row.get::<_, String>(1)?).map(Some)
 }
 
 pub(crate) struct Store {
@@ -238,6 +155,7 @@ impl Store {
             spool,
         };
         store.check_records()?;
+        store.call_roll()?;
         database::trust(&store.database)?;
         // A killed manager can leave transactions unsynced, and the sweep relies on them.
         store.sync()?;
@@ -360,52 +278,11 @@ impl Store {
         }
         Ok(())
     }
-
-    /// All records of one kind.
-    pub fn all<T: Named>(&self) -> Result<BTreeMap<String, T>, Error> {
-        let mut all = BTreeMap::new();
-        for name in names::<T>(&self.database)? {
-            let record = self.get(&name)?.ok_or_else(|| damaged(format!("{name} is lost")))?;
-            all.insert(name, record);
-        }
-        Ok(all)
-    }
-
-    pub fn get<T: Named>(&self, name: &str) -> Result<Option<T>, Error> {
-        get(&self.database, name)
-    }
 }
 
 impl Drop for Store {
     fn drop(&mut self) {
         self.spoil_snapshot();
-    }
-}
-
-impl Change<'_> {
-    pub fn put<T: Named>(&mut self, record: &T) -> Result<(), Error> {
-        self.put_in(T::TABLE, record.name(), to_json(record)?)
-    }
-
-    fn put_in(&mut self, table: &str, name: &str, json: String) -> Result<(), Error> {
-        if let Some(journal) = &mut self.journal {
-            journal.put_json(RowKey::new(table, name), json.clone());
-        }
-        let sql = format!(
-            "INSERT INTO {table} VALUES (?1, ?2, ?3)
-             ON CONFLICT (name) DO UPDATE SET record = ?2, sum = ?3"
-        );
-        rows::write(self.database, &sql, &[name.to_owned().into(), json.into()], &[])
-    }
-
-    pub fn remove<T: Named>(&mut self, name: &str) -> Result<(), Error> {
-        self.remove_from(T::TABLE, name)
-    }
-
-    fn remove_from(&mut self, table: &str, name: &str) -> Result<(), Error> {
-        self.database.execute(&format!("DELETE FROM {table} WHERE name = ?1"), [name])?;
-        self.note_removal(table, name);
-        Ok(())
     }
 }
 

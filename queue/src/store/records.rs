@@ -61,6 +61,9 @@ pub(crate) struct QueueRecord {
     pub feed_owed: bool,
     /// Why it paused or stopped by itself.
     pub reason: Option<String>,
+    /// Its order has changed, and some of its jobs may still have the ranks of the old one.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub has_stale_ranks: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

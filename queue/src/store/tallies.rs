@@ -3,13 +3,10 @@
 //! A running job counts its pages in its progress, which is stored with each checkpoint anyway.
 //! They pass to its queue's tally in the transaction that deals with the end of its task.
 
-use std::collections::BTreeMap;
-
 use fanfold_symbiont::Status;
 use serde::{Deserialize, Serialize};
 
-use super::{Named, Store};
-use crate::Error;
+use super::Named;
 
 /// Counts of pages, which only grow.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -103,56 +100,6 @@ impl Named for QueueTally {
 
     fn name(&self) -> &str {
         &self.queue
-    }
-}
-
-/// How many jobs of a queue are in each state.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Census {
-    /// Printing or executing.
-    pub running: u64,
-    /// Waiting their turn.
-    pub pending: u64,
-    /// Waiting to be released, or for their time.
-    pub holding: u64,
-    /// Kept after their end.
-    pub retained: u64,
-    /// The lowest entry that is running or pending.
-    pub(crate) oldest: Option<u64>,
-}
-
-impl Store {
-    /// The census of each queue from `first` to `last` that has jobs. It reads only an index.
-    pub fn census(&self, first: &str, last: &str) -> Result<BTreeMap<String, Census>, Error> {
-        let mut query = self.database.prepare_cached(
-            "SELECT queue, state, count(*), min(entry) FROM jobs INDEXED BY jobs_in_order
-             WHERE ended IS NULL AND queue BETWEEN ?1 AND ?2 GROUP BY queue, state",
-        )?;
-        let mut rows = query.query([first, last])?;
-        let mut all = BTreeMap::<String, Census>::new();
-        while let Some(row) = rows.next()? {
-            let census = all.entry(row.get(0)?).or_default();
-            let number = |column| row.get(column).map(i64::cast_unsigned);
-            let (state, count, lowest) = (number(1)?, number(2)?, number(3)?);
-            match state {
-                0 => census.running = count,
-                1 => census.pending = count,
-                2 => census.holding = count,
-                _ => census.retained = count,
-            }
-            if state <= 1 {
-                census.oldest = census.oldest.into_iter().chain([lowest]).min();
-            }
-        }
-        Ok(all)
-    }
-
-    /// The queues that have pending jobs.
-    pub fn queues_with_pending(&self) -> Result<Vec<String>, Error> {
-        let sql = "SELECT DISTINCT queue FROM jobs INDEXED BY jobs_in_order
-            WHERE ended IS NULL AND state = 1";
-        let mut query = self.database.prepare_cached(sql)?;
-        Ok(query.query_map([], |row| row.get(0))?.collect::<Result<_, _>>()?)
     }
 }
 

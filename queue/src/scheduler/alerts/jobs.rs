@@ -2,7 +2,7 @@
 
 use crate::alert::{Happening, JobNews};
 use crate::scheduler::Scheduler;
-use crate::store::{Episode, JobRecord, QueueRecord, QueueTally, Stage};
+use crate::store::{Change, Episode, JobRecord, QueueRecord, QueueTally, Stage};
 use crate::{Error, JobResult};
 
 impl JobRecord {
@@ -49,6 +49,22 @@ impl Scheduler {
         name: &str,
         entries: &[u64],
     ) -> Result<(), Error> {
+        self.end_as_deleted(entries, |change| {
+            change.remove::<QueueTally>(name)?;
+            change.remove::<Episode>(&[Episode::STALL, name].concat())?;
+            change.remove::<Episode>(&[Episode::MOUNT, name].concat())?;
+            change.remove::<QueueRecord>(name)
+        })?;
+        self.alerts.forget(name);
+        Ok(())
+    }
+
+    /// Ends `entries`, in one transaction with their alerts and with `work`.
+    pub(in crate::scheduler) fn end_as_deleted(
+        &mut self,
+        entries: &[u64],
+        work: impl Fn(&mut Change) -> Result<(), Error>,
+    ) -> Result<(), Error> {
         let (mut endings, now) = (Vec::new(), self.clock.wall());
         for &entry in entries.iter().filter(|_| self.alerts.are_on()) {
             if let Some(mut job) = self.store.job(entry)? {
@@ -58,13 +74,8 @@ impl Scheduler {
         }
         self.raise(endings, |change| {
             change.edit_jobs(entries, |job| job.leave(JobResult::Deleted, now))?;
-            change.remove::<QueueTally>(name)?;
-            change.remove::<Episode>(&[Episode::STALL, name].concat())?;
-            change.remove::<Episode>(&[Episode::MOUNT, name].concat())?;
-            change.remove::<QueueRecord>(name)
-        })?;
-        self.alerts.forget(name);
-        Ok(())
+            work(change)
+        })
     }
 
     /// What there is to tell if `job` takes the place of the one in the store.

@@ -148,7 +148,7 @@ impl Scheduler {
                 want(queue, mount, job.record.entry, job.record.settings.form.clone());
             }
         }
-        for name in self.store.queues_with_pending()? {
+        for name in self.store.pending_counts()?.into_keys() {
             let Some(source) = self.queues.get(&name) else { continue };
             if !self.answers_for(source) || !source.record.state.is_started() {
                 continue;

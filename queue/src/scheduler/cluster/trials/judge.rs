@@ -128,7 +128,7 @@ impl Site {
         let require = |holds, what: &str| {
             self.world.ledger.require(holds, || format!("the replica of {node} differs in {what}"));
         };
-        let count = |scope| replica.entries(scope, usize::MAX, |_| true).unwrap().len();
+        let count = |scope| replica.entries(scope, usize::MAX).unwrap().len();
         require(count(Scope::Queued(0)) + count(Scope::Ended(0)) == jobs.len(), "its jobs");
         let whole = |job: &JobRecord| serde_json::to_string(&(job, &job.progress)).unwrap();
         for job in jobs {
