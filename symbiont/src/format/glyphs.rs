@@ -35,8 +35,9 @@ pub(super) struct Glyphs {
     pub keeps_ascii: bool,
     pub blank: u8,
     pub underscore: u8,
-    /// The one byte that prints each character met so far, by code point; 0 if not known.
-    pub by_char: Box<[u8; REMEMBERED]>,
+    /// The one byte that prints each character met so far, by code point; 0 if not known. It grows
+    /// as they are met, since most files need none of it.
+    by_char: Vec<u8>,
     /// The same, by the byte that stands for the character in the file.
     pub by_byte: [u8; 256],
 }
@@ -60,7 +61,7 @@ impl Glyphs {
             keeps_ascii: !(upper_case || train.is_some() || mask || charset.is_ebcdic()),
             blank: charset.encode(' ').unwrap_or(b' '),
             underscore: charset.encode('_').unwrap_or(b'_'),
-            by_char: Box::new([0; REMEMBERED]),
+            by_char: Vec::new(),
             by_byte: [0; 256],
         }
     }
@@ -70,7 +71,7 @@ impl Glyphs {
         if self.purpose != Purpose::Search {
             self.charset = charset;
         }
-        self.by_char.fill(0);
+        self.by_char.clear();
         self.by_byte.fill(0);
     }
 
@@ -78,8 +79,21 @@ impl Glyphs {
     #[inline]
     pub fn known_pair(&self, bytes: &[u8]) -> Option<u8> {
         let &[lead @ 0xc2..0xe0, next @ 0x80..0xc0, ..] = bytes else { return None };
-        let glyph = self.by_char[usize::from(lead & 0x1f) << 6 | usize::from(next & 0x3f)];
-        (glyph != 0).then_some(glyph)
+        self.known(usize::from(lead & 0x1f) << 6 | usize::from(next & 0x3f))
+    }
+
+    /// The byte that prints the character with this code point, if it has been met.
+    #[inline]
+    pub fn known(&self, code: usize) -> Option<u8> {
+        self.by_char.get(code).copied().filter(|&glyph| glyph != 0)
+    }
+
+    pub fn remember(&mut self, c: char, glyph: u8) {
+        let code = c as usize;
+        if code < REMEMBERED {
+            self.by_char.resize(self.by_char.len().max((code + 1).next_power_of_two()), 0);
+            self.by_char[code] = glyph;
+        }
     }
 
     /// Appends the marks that the printer can put on the character before them.

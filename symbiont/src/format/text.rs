@@ -127,10 +127,10 @@ impl Formatter {
                 continue;
             }
             let known = match rest.get(at) {
-                Some(&byte @ ..0x80) => Some((glyphs.by_char[usize::from(byte)], 1)),
+                Some(&byte @ ..0x80) => glyphs.known(byte.into()).map(|glyph| (glyph, 1)),
                 _ => glyphs.known_pair(&rest[at..]).map(|glyph| (glyph, 2)),
             };
-            let Some((glyph @ 1.., len)) = known else { break };
+            let Some((glyph, len)) = known else { break };
             run.push(glyph);
             at += len;
             last = len;
@@ -306,12 +306,8 @@ impl Formatter {
         {
             if !is_unicode && len == 1 {
                 self.glyphs.by_byte[usize::from(rest[0])] = glyph;
-            } else if is_unicode
-                && !stray
-                && (c.is_ascii() || self.state.guess == Guess::Utf8)
-                && let Some(known) = self.glyphs.by_char.get_mut(c as usize)
-            {
-                *known = glyph;
+            } else if is_unicode && !stray && (c.is_ascii() || self.state.guess == Guess::Utf8) {
+                self.glyphs.remember(c, glyph);
             }
         }
         Ok(())
