@@ -236,6 +236,12 @@ impl Modes {
         }
     }
 
+    /// Whether any mode lasts only for this line.
+    #[inline]
+    pub fn ends_with_line(&self) -> bool {
+        self.pitch.wide_line || self.line_spacing.is_some()
+    }
+
     /// Ends the modes that last for one line, and says whether there were any.
     /// Call it after the line's feed has been counted.
     pub fn end_line(&mut self) -> bool {

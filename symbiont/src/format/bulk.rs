@@ -2,12 +2,13 @@
 //!
 //! It gives the same bytes as the general path, to which it leaves any line that it cannot finish.
 
+mod rows;
+
 use fanfold_devctl::Style;
 
+use self::rows::{Control, Copied, NEW_LINE, Rows};
 use super::Formatter;
 use super::motion::Motion;
-use super::plain::{run_length, trim_end};
-use super::tabs::TAB;
 
 impl Formatter {
     /// How many rows the paper may move down here. The last row ends the page, and is left out.
@@ -20,7 +21,7 @@ impl Formatter {
             && body.usual_tabs
             && !self.layout.options.space
             && self.layout.press.profile.vfu.is_none()
-            && self.carriage.motions.new_line == b"\r\n";
+            && self.carriage.motions.new_line == NEW_LINE;
         if ordinary {
             (body.bottom.saturating_sub(state.y) / body.spacing).saturating_sub(1)
         } else {
@@ -30,15 +31,11 @@ impl Formatter {
 
     /// Prints lines from `self.at`, which is just after a line end in text that keeps ASCII.
     pub(super) fn ordinary_lines(&mut self, text: &[u8], out: &mut Vec<u8>) {
-        let rows = if self.state.lines_owed > 0 { self.ordinary_rows() } else { 0 };
-        let (mut rest, mut owed, mut lines) = (&text[self.at..], self.state.lines_owed, 0);
-        while lines < rows {
-            let Some((next, ink)) = self.row(rest, owed, out) else { break };
-            owed = if ink == 0 { owed + 1 } else { 1 };
-            rest = next;
-            lines += 1;
+        // The last line's end is owed, and each row here makes its own.
+        let Ok(owed) = u32::try_from(self.state.lines_owed - 1) else { return };
+        if let Some(copied) = self.copy_rows(text, Control::Implied, owed, out) {
+            self.state.lines_owed = copied.owed as i32 + 1;
         }
-        self.count_rows(text.len() - rest.len(), lines, owed);
     }
 
     /// The same for single-spaced ASA records, which move the paper first. The row of the last is
@@ -47,69 +44,39 @@ impl Formatter {
         let nothing_waits = self.state.after.motion == Motion::Lines(0)
             && self.carriage.is_plain()
             && self.state.spill.is_unused()
-            && !self.state.modes.clone().end_line();
-        let rows = if nothing_waits { self.ordinary_rows() } else { 0 };
-        let (mut rest, mut owed, mut lines) = (&text[self.at..], self.state.lines_owed, 0);
-        while let ([b' ', line @ ..], true) = (rest, lines < rows) {
-            let Some((next, ink)) = self.row(line, owed + 1, out) else { break };
-            owed = if ink == 0 { owed + 1 } else { 0 };
-            self.carriage.head = if ink == 0 { 0 } else { self.body.left + ink };
-            rest = next;
-            lines += 1;
-        }
-        if lines > 0 {
+            && !self.state.modes.ends_with_line();
+        let Ok(owed) = u32::try_from(self.state.lines_owed) else { return };
+        if nothing_waits && let Some(copied) = self.copy_rows(text, Control::Asa, owed, out) {
+            self.state.lines_owed = copied.owed as i32;
+            self.carriage.head = copied.head;
             self.carriage.adrift = false;
             self.state.widen(&self.body);
-            self.count_rows(text.len() - rest.len(), lines, owed);
         }
     }
 
-    fn count_rows(&mut self, at: usize, lines: u32, owed: i32) {
-        self.at = at;
-        self.state.lines_owed = owed;
-        self.state.line += u64::from(lines);
-        self.state.y += lines * self.body.spacing;
-    }
-
-    /// Prints one line after `owed` line feeds, or nothing if it is blank. Gives what follows it,
-    /// and the columns that it takes.
-    #[inline(always)]
-    fn row<'a>(&self, line: &'a [u8], owed: i32, out: &mut Vec<u8>) -> Option<(&'a [u8], usize)> {
-        let start = out.len();
-        for _ in 0..owed {
-            out.extend_from_slice(b"\r\n");
-        }
-        if self.body.left > 0 {
-            out.resize(out.len() + self.body.left, b' ');
-        }
-        let row = out.len();
-        let next = self.copy_line(line, out);
-        let ink = next.map_or(0, |_| trim_end(&out[row..], b' ').len());
-        out.truncate(if ink == 0 { start } else { row + ink });
-        Some((next?, ink))
-    }
-
-    /// Appends one line, if it fits and holds only tabs and known characters. Gives what follows.
-    #[inline(always)]
-    fn copy_line<'a>(&self, mut rest: &'a [u8], out: &mut Vec<u8>) -> Option<&'a [u8]> {
-        let (row, columns) = (out.len(), self.body.columns as usize);
-        loop {
-            let room = columns.checked_sub(out.len() - row)?;
-            let (run, after) = rest.split_at(run_length(rest, room));
-            out.extend_from_slice(run);
-            rest = match after {
-                [b'\n', next @ ..] | [b'\r', b'\n', next @ ..] => return Some(next),
-                [b'\t', next @ ..] => {
-                    let stop = out.len() + TAB as usize - (out.len() - row) % TAB as usize;
-                    out.extend_from_slice(&[b' '; TAB as usize]);
-                    out.truncate(stop);
-                    next
-                }
-                _ => {
-                    out.push(self.glyphs.known_pair(after)?);
-                    &after[2..]
-                }
-            };
-        }
+    /// `None` if the next line is not for the short cut.
+    fn copy_rows(
+        &mut self,
+        text: &[u8],
+        control: Control,
+        owed: u32,
+        out: &mut Vec<u8>,
+    ) -> Option<Copied> {
+        let most = Some(self.ordinary_rows()).filter(|&most| most > 0)?;
+        let mut rows = Rows {
+            body: &self.body,
+            glyphs: &self.glyphs,
+            control,
+            most,
+            owed,
+            // The record that has just ended is not yet counted.
+            first_line: self.state.line + u64::from(control == Control::Asa),
+            cut: &mut self.state.tally.cut,
+        };
+        let copied = rows.copy(&text[self.at..], out);
+        self.at += copied.bytes;
+        self.state.line += u64::from(copied.lines);
+        self.state.y += copied.lines * self.body.spacing;
+        (copied.lines > 0).then_some(copied)
     }
 }

@@ -1,14 +1,66 @@
 //! Finding runs of printable ASCII, which is where the formatter spends its time.
 
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+use std::hint::select_unpredictable;
+
 /// The bytes that are tested at once.
 const BLOCK: usize = 32;
+/// The bytes that one word has bits for.
+pub(super) const STRETCH: usize = 2 * BLOCK;
+/// Enough for a line of a wide form.
+pub(super) const LINE: usize = 5 * BLOCK;
 
-/// How many bytes at the start are in `' '..='~'`, up to `most`.
+/// A way to tell the bytes in `' '..='~'`, which are plain, from the others.
+pub(super) trait Sieve: Copy {
+    /// A bit for each byte that is not plain, the first as the lowest.
+    fn others(self, block: &[u8; BLOCK]) -> u32;
+
+    /// The same for more bytes.
+    #[inline(always)]
+    fn others_in(self, stretch: &[u8; STRETCH]) -> u64 {
+        let blocks = stretch.as_chunks().0;
+        u64::from(self.others(&blocks[0])) | u64::from(self.others(&blocks[1])) << BLOCK
+    }
+
+    /// How many bytes at the start are plain. It does not branch, since the lengths of a listing's
+    /// lines cannot be guessed, and a wrong guess costs more than to test them all.
+    #[inline(always)]
+    fn run_in(self, line: &[u8; LINE]) -> usize {
+        let stretches = line.as_chunks().0;
+        let (first, second) = (self.others_in(&stretches[0]), self.others_in(&stretches[1]));
+        let in_third = u64::BITS + self.others(&line.as_chunks().0[4]).trailing_zeros();
+        let later = select_unpredictable(second != 0, second.trailing_zeros(), in_third);
+        select_unpredictable(first != 0, first.trailing_zeros(), u64::BITS + later) as usize
+    }
+}
+
+/// For any processor.
+#[cfg(any(test, not(target_arch = "x86_64")))]
+#[derive(Clone, Copy)]
+pub(super) struct Portable;
+
+#[cfg(any(test, not(target_arch = "x86_64")))]
+impl Sieve for Portable {
+    #[inline(always)]
+    fn others(self, block: &[u8; BLOCK]) -> u32 {
+        block.iter().rev().fold(0, |bits, byte| bits << 1 | u32::from(!is_plain(byte)))
+    }
+}
+
+/// The best sieve that needs no look at the processor.
+#[cfg(not(target_arch = "x86_64"))]
+pub(super) use self::Portable as Usual;
+#[cfg(target_arch = "x86_64")]
+pub(super) use x86::{Avx2, Sse2 as Usual};
+
+/// How many bytes at the start are plain, up to `most`.
 #[inline]
 pub(super) fn run_length(bytes: &[u8], most: usize) -> usize {
     let mut at = 0;
     for block in bytes.as_chunks().0 {
-        let others = others(block);
+        let others = Usual.others(block);
         if others != 0 || at >= most {
             return (at + others.trailing_zeros() as usize).min(most);
         }
@@ -23,31 +75,6 @@ fn is_plain(byte: &u8) -> bool {
 
 fn scalar_run(bytes: &[u8]) -> usize {
     bytes.iter().take_while(|byte| is_plain(byte)).count()
-}
-
-/// A bit for each byte that is not plain, the first as the lowest.
-#[cfg(not(target_arch = "x86_64"))]
-#[inline]
-fn others(block: &[u8; BLOCK]) -> u32 {
-    block.iter().rev().fold(0, |bits, byte| bits << 1 | u32::from(!is_plain(byte)))
-}
-
-/// A bit for each byte that is not plain, the first as the lowest.
-#[cfg(target_arch = "x86_64")]
-#[allow(unsafe_code)]
-#[inline]
-fn others(block: &[u8; BLOCK]) -> u32 {
-    use std::arch::x86_64::{
-        _mm_add_epi8, _mm_cmplt_epi8, _mm_loadu_si128, _mm_movemask_epi8, _mm_set1_epi8,
-    };
-    // SAFETY: every x86-64 has SSE2, and the two unaligned loads read exactly the bytes of `block`.
-    let half = |at: usize| unsafe {
-        let bytes = _mm_loadu_si128(block.as_ptr().add(at).cast());
-        // Adding 1 makes DEL negative like the high bytes, so that one signed test is enough.
-        let raised = _mm_add_epi8(bytes, _mm_set1_epi8(1));
-        _mm_movemask_epi8(_mm_cmplt_epi8(raised, _mm_set1_epi8(0x21))) as u32
-    };
-    half(0) | half(16) << 16
 }
 
 /// `run` without the blanks at its end.
@@ -78,6 +105,28 @@ mod tests {
                 assert_eq!(run_length(&bytes, 17), scalar_run(&bytes).min(17));
             }
         }
+    }
+
+    fn agrees_with_the_scalar_loop(sieve: impl Sieve) {
+        let mut rng = fastrand::Rng::with_seed(1403);
+        for byte in 0..=u8::MAX {
+            for at in 0..LINE {
+                let mut line = [b'x'; LINE];
+                line[at] = byte;
+                line[rng.usize(at..LINE)..][1..].fill_with(|| rng.u8(..));
+                assert_eq!(sieve.run_in(&line), scalar_run(&line), "{line:x?}");
+                let end = line.last_chunk().unwrap();
+                assert_eq!(sieve.others_in(end), Portable.others_in(end), "{end:x?}");
+            }
+        }
+    }
+
+    #[test]
+    fn each_sieve_that_this_processor_has_agrees_with_the_scalar_loop() {
+        agrees_with_the_scalar_loop(Portable);
+        agrees_with_the_scalar_loop(Usual);
+        #[cfg(target_arch = "x86_64")]
+        Avx2::detect().into_iter().for_each(agrees_with_the_scalar_loop);
     }
 
     #[test]
