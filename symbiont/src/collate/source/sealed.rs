@@ -62,19 +62,46 @@ impl<S: Source> Sealed<S> {
         Ok(sum)
     }
 
-    fn read_checked(&self, mut offset: u64, mut buffer: &mut [u8]) -> Result<(), String> {
-        let mut piece = Vec::new();
-        while !buffer.is_empty() {
-            let number = offset / PIECE as u64;
-            let is_whole = Some(self.read_piece(number, &mut piece)?) == self.right_sum(number)?;
-            let wanted = piece.get((offset % PIECE as u64) as usize..).unwrap_or_default();
-            if !is_whole || wanted.is_empty() {
-                return Err(self.seal.changed(number / self.seal.pieces_a_block()));
+    /// Fills `buffer` with whole blocks, which need neither a copy nor a second reading.
+    fn read_blocks(&self, offset: u64, buffer: &mut [u8]) -> Result<(), String> {
+        self.source.read_at(offset, buffer).map_err(|error| unreadable(&error))?;
+        let (count, mut number) = (self.seal.pieces_a_block(), offset / PIECE as u64);
+        for bytes in buffer.chunks(PIECE.saturating_mul(count as usize)) {
+            let pieces = (number..).zip(bytes.chunks(PIECE));
+            let sums: Vec<_> = pieces.map(|(number, piece)| piece_sum(number, piece)).collect();
+            if self.seal.sum(number / count) != Some(add_up(&sums)) {
+                return Err(self.seal.changed(number / count));
             }
-            let (filled, rest) = buffer.split_at_mut(wanted.len().min(buffer.len()));
-            filled.copy_from_slice(&wanted[..filled.len()]);
-            offset += filled.len() as u64;
-            buffer = rest;
+            number += count;
+        }
+        Ok(())
+    }
+
+    /// Fills as much of `buffer` as one piece holds, and says how much that was.
+    fn read_from_piece(&self, offset: u64, buffer: &mut [u8]) -> Result<usize, String> {
+        let (number, mut piece) = (offset / PIECE as u64, Vec::new());
+        let is_whole = Some(self.read_piece(number, &mut piece)?) == self.right_sum(number)?;
+        let wanted = piece.get((offset % PIECE as u64) as usize..).unwrap_or_default();
+        if !is_whole || wanted.is_empty() {
+            return Err(self.seal.changed(number / self.seal.pieces_a_block()));
+        }
+        let count = wanted.len().min(buffer.len());
+        buffer[..count].copy_from_slice(&wanted[..count]);
+        Ok(count)
+    }
+
+    fn read_checked(&self, mut offset: u64, mut buffer: &mut [u8]) -> Result<(), String> {
+        let block = self.seal.pieces_a_block() * PIECE as u64;
+        while !buffer.is_empty() {
+            let in_blocks = (buffer.len() as u64 / block * block) as usize;
+            let count = if in_blocks > 0 && offset.is_multiple_of(block) {
+                self.read_blocks(offset, &mut buffer[..in_blocks])?;
+                in_blocks
+            } else {
+                self.read_from_piece(offset, buffer)?
+            };
+            offset += count as u64;
+            buffer = &mut buffer[count..];
         }
         Ok(())
     }
@@ -116,9 +143,11 @@ mod tests {
                 }
                 assert_eq!(seal.compare(Seal::of(&found)).is_ok(), at.is_none());
                 let sealed = Sealed::new(found, &seal).unwrap();
-                for (offset, part) in (0..).step_by(20_000).zip(right.chunks(20_000)) {
-                    let mut buffer = vec![0; part.len()];
-                    assert!(sealed.read_at(offset, &mut buffer).is_err() || buffer == part);
+                for size in [20_000, 4 * PIECE, right.len()] {
+                    for (offset, part) in (0..).step_by(size).zip(right.chunks(size)) {
+                        let mut buffer = vec![0; part.len()];
+                        assert!(sealed.read_at(offset, &mut buffer).is_err() || buffer == part);
+                    }
                 }
                 assert_eq!(seal.damage().is_some(), at.is_some(), "{most} {at:?}");
             }
@@ -141,6 +170,15 @@ mod tests {
             buffer.fill(0);
             Ok(())
         }
+    }
+
+    #[test]
+    fn whole_blocks_are_read_once() {
+        let size = 2051 * PIECE;
+        let seal = Seal::of(&vec![0; size]);
+        let sealed = Sealed::new(Zeros { size: size as u64, read: 0.into() }, &seal).unwrap();
+        sealed.read_at(6 * PIECE as u64, &mut vec![1; 8 * PIECE]).unwrap();
+        assert_eq!(sealed.source.read.load(Ordering::Relaxed), 8 * PIECE as u64);
     }
 
     #[test]
