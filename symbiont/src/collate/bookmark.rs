@@ -24,9 +24,11 @@ impl From<ResumePoint> for Bookmark {
 impl Bookmark {
     /// The bookmark of `point`, which shares what it can with this one.
     pub fn moved_to(&self, point: &ResumePoint) -> Self {
+        if !self.like.is_like(point) {
+            return point.clone().into();
+        }
         let counters = point.state.as_ref().map(Counters::of).unwrap_or_default();
-        let moved = Self { like: self.like.clone(), sheets: point.sheets, counters };
-        if moved.point() == *point { moved } else { point.clone().into() }
+        Self { like: self.like.clone(), sheets: point.sheets, counters }
     }
 
     pub fn point(&self) -> ResumePoint {

@@ -57,6 +57,31 @@ impl ResumePoint {
         Self { stage: self.stage.min(Stage::JobCompletion), ..self }
     }
 
+    /// Whether the two differ in no more than their sheets and their states' counters.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let Self {
+            copy,
+            stage,
+            state,
+            paging,
+            sheets: _,
+            mid_sheet,
+            restarted,
+            failure,
+            file_failure,
+            damaged_at,
+        } = other;
+        let states_are_alike = match (&self.state, state) {
+            (Some(own), Some(other)) => own.is_like(other),
+            (own, other) => own.is_none() && other.is_none(),
+        };
+        states_are_alike
+            && (&self.copy, &self.stage, &self.paging) == (copy, stage, paging)
+            && (&self.mid_sheet, &self.restarted) == (mid_sheet, restarted)
+            && (&self.failure, &self.file_failure) == (failure, file_failure)
+            && self.damaged_at == *damaged_at
+    }
+
     /// Where a job that has got here goes on when it is started again.
     pub fn before_damage(mut self) -> Self {
         match self.damaged_at.take() {

@@ -127,6 +127,42 @@ impl State {
         }
     }
 
+    /// Whether the two differ in no more than their [`Counters`], and neither is within a wrap.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let Self {
+            offset: _,
+            page: _,
+            line: _,
+            framing: _,
+            record: _,
+            after,
+            owed,
+            guess,
+            data,
+            blank_pages,
+            y,
+            lines_owed,
+            column,
+            limit,
+            slip,
+            spill,
+            started,
+            unasked,
+            after_form_feed,
+            style,
+            modes,
+            tally,
+        } = other;
+        (&self.after, &self.owed, &self.guess, &self.data) == (after, owed, guess, data)
+            && (&self.blank_pages, &self.y, &self.lines_owed) == (blank_pages, y, lines_owed)
+            && (&self.column, &self.limit, &self.slip) == (column, limit, slip)
+            // To compare two empty vectors takes longer than all the rest, in glibc's `memcmp`.
+            && (self.spill.is_unused() && spill.is_unused() && self.spill.from == spill.from)
+            && (&self.started, &self.unasked) == (started, unasked)
+            && (&self.after_form_feed, &self.style, &self.modes) == (after_form_feed, style, modes)
+            && Tally { cut: tally.cut, ..self.tally } == *tally
+    }
+
     /// At the top of a page, all text before this offset is on earlier pages.
     pub fn printed_to(&self) -> u64 {
         if self.spill.held.is_empty() { self.offset } else { self.spill.from }

@@ -24,9 +24,14 @@ impl Repeats {
         self.reached = self.reached.max(Some(end));
     }
 
+    /// Whether the page that ends at `end` has been sent before.
+    pub fn has_reached(&self, end: Place) -> bool {
+        Some(end) <= self.reached
+    }
+
     /// The pages between these two points are confirmed.
     pub fn confirm(&mut self, from: &ResumePoint, to: &ResumePoint) {
-        if Some(to.place()) <= self.reached {
+        if self.has_reached(to.place()) {
             self.pages += to.sheets.saturating_sub(from.sheets);
         }
         self.reach(to.place());

@@ -231,6 +231,12 @@ impl Run {
         self.pending.push_back(Mark::new(self.job, kind, outbox.composed(), end));
     }
 
+    /// Whether the next mark is the end of a page that the device has taken all of.
+    pub fn has_page_to_pass(&self, outbox: &Outbox) -> bool {
+        let next = self.pending.front();
+        next.is_some_and(|mark| mark.kind == MarkKind::Page && mark.end <= outbox.taken())
+    }
+
     /// The next mark that the device has taken all of.
     pub fn pass(&mut self, outbox: &Outbox) -> Option<Mark> {
         let mark = self.pending.pop_front_if(|mark| mark.end <= outbox.taken())?;

@@ -5,7 +5,7 @@ use fanfold_devctl::printable;
 use super::printer::Clear;
 use super::{Composer, Piece};
 use crate::collate::feeder::Feeder;
-use crate::format::Purpose;
+use crate::format::{Counters, Purpose};
 
 impl Composer {
     pub(super) fn file(&mut self, out: &mut Vec<u8>) -> Piece {
@@ -19,7 +19,7 @@ impl Composer {
                 if self.clear_sheet(when, out) {
                     return Piece::Page;
                 }
-                self.begin_file(out)
+                Box::new(self.begin_file(out))
             }
         };
         let page = self.point.page();
@@ -30,7 +30,7 @@ impl Composer {
             Ok(Piece::More) => {}
             Ok(Piece::Page) => self.count_page(&feeder),
             Ok(Piece::End) => return self.end_file(&feeder),
-            Err(cause) => return self.fail_file(feeder, &cause, out),
+            Err(cause) => return self.fail_file(&mut feeder, &cause, out),
         }
         self.feeder = Some(feeder);
         step.unwrap_or(Piece::End)
@@ -72,7 +72,10 @@ impl Composer {
         let state = feeder.formatter.state();
         self.point.sheets += state.page - self.point.page();
         self.point.mid_sheet = feeder.formatter.is_mid_sheet();
-        self.point.state = Some(state.clone());
+        match &mut self.point.state {
+            Some(last) if last.is_like(state) => Counters::of(state).apply(last),
+            last => *last = Some(state.clone()),
+        }
         self.printer.y = 0;
         if let Some((left, _)) = &mut self.opening.trial {
             *left -= 1;
@@ -99,7 +102,7 @@ impl Composer {
         Piece::End
     }
 
-    fn fail_file(&mut self, mut feeder: Feeder, cause: &str, out: &mut Vec<u8>) -> Piece {
+    fn fail_file(&mut self, feeder: &mut Feeder, cause: &str, out: &mut Vec<u8>) -> Piece {
         let file = &self.plan.job.files[self.point.copy.file];
         let failure = format!("{}: {cause}", printable(&file.name));
         if file.seal.as_ref().is_some_and(|seal| seal.damage().is_some()) {
@@ -109,9 +112,9 @@ impl Composer {
         self.point.file_failure = Some(failure);
         let cut_short = feeder.formatter.break_off(out);
         if cut_short {
-            self.count_page(&feeder);
+            self.count_page(feeder);
         }
-        self.end_file(&feeder);
+        self.end_file(feeder);
         self.leave_stage();
         if cut_short { Piece::Page } else { Piece::More }
     }

@@ -59,7 +59,8 @@ pub(crate) struct Composer {
     /// The next entry of [`STAGES`]. While it is before `point.stage`, only modules are sent: that
     /// is how a resume gives the printer its state back.
     next: usize,
-    feeder: Option<Feeder>,
+    /// Boxed, since it is taken out and put back for each page.
+    feeder: Option<Box<Feeder>>,
     /// The printer between stages. Its `pages` are those that modules have fed and that are not
     /// yet counted.
     printer: Follower,
@@ -108,7 +109,7 @@ impl Composer {
 
     /// Gives back the memory that it can do without until the next piece.
     pub fn rest(&mut self) {
-        self.feeder.iter_mut().for_each(Feeder::rest);
+        self.feeder.iter_mut().for_each(|feeder| feeder.rest());
     }
 
     /// What ends a run, after any page.

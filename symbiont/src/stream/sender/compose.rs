@@ -148,8 +148,12 @@ impl Sender {
     pub(super) fn pass_marks(&mut self) {
         while let Some(mark) = self.run.as_mut().and_then(|run| run.pass(&self.outbox)) {
             self.count_sheets(&mark);
-            if let (Some(job), Some(end)) = (self.job_mut(mark.job), &mark.bookmark) {
-                job.sent = end.point();
+            let is_overtaken = mark.kind == MarkKind::Page
+                && self.run.as_ref().is_some_and(|run| run.has_page_to_pass(&self.outbox));
+            match (self.job_mut(mark.job), &mark.bookmark) {
+                (Some(job), Some(end)) if is_overtaken => job.sent.sheets = end.sheets(),
+                (Some(job), Some(end)) => job.sent = end.point(),
+                _ => {}
             }
             if mark.kind == MarkKind::Page {
                 self.print_time.sent_sheet();

@@ -138,12 +138,40 @@ impl Sender {
             }
             self.settled = self.settled.max(mark.end);
             self.print_time.proved_sheets(self.trail.sheets_after(&mark));
-            self.credit(mark, evidence);
+            if !self.leave_to_next_page(&mark, through) {
+                self.credit(mark, evidence);
+            }
         }
     }
 
+    /// A capture confirms dozens of pages at once, and to credit the last of them does for all.
+    /// True if `mark` is one of the others.
+    fn leave_to_next_page(&mut self, mark: &Mark, through: u64) -> bool {
+        let is_page = |it: &Mark| {
+            it.kind == MarkKind::Page
+                && it.job == mark.job
+                && it.bookmark.is_some()
+                && it.end <= through
+        };
+        if !(self.link.capture && is_page(mark) && self.trail.marks().next().is_some_and(is_page)) {
+            return false;
+        }
+        let limit = self.limit_until_stored(mark);
+        match (self.job_mut(mark.job), &mark.bookmark) {
+            (Some(job), Some(end)) if !job.repeats.has_reached(end.place()) => {
+                job.storing.confirmed(limit);
+                true
+            }
+            _ => false,
+        }
+    }
+
+    fn limit_until_stored(&self, mark: &Mark) -> u64 {
+        self.reach(mark.first_end).max(self.outbox.taken())
+    }
+
     fn credit(&mut self, mark: Mark, evidence: Evidence) {
-        let limit = self.reach(mark.first_end).max(self.outbox.taken());
+        let limit = self.limit_until_stored(&mark);
         let Some(point) = mark.point() else { return };
         if let Some(old) = self.left_behind.iter_mut().find(|old| old.id == mark.job) {
             if evidence == Evidence::Assumed {

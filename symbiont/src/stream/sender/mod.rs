@@ -281,15 +281,20 @@ impl Sender {
     }
 
     fn block(&self) -> usize {
-        self.settings.block_size.unwrap_or(self.read_size()).clamp(1, CAPTURE_BLOCK)
+        match self.settings.block_size {
+            Some(size) => size.clamp(1, CAPTURE_BLOCK),
+            // One write then takes the lead and the page that it ends in.
+            None if self.link.capture => 2 * CAPTURE_BLOCK,
+            None => PRINTER_BLOCK,
+        }
     }
 
     /// How far to compose ahead of the device.
     fn lead(&self) -> usize {
-        if self.link.capture || self.settings.block_size.is_some() {
-            self.block()
-        } else {
-            PRINTER_LEAD
+        match self.settings.block_size {
+            Some(_) => self.block(),
+            None if self.link.capture => CAPTURE_BLOCK,
+            None => PRINTER_LEAD,
         }
     }
 
