@@ -1,5 +1,6 @@
 //! Where a file's bytes come from.
 
+pub(super) mod ahead;
 pub(super) mod sealed;
 
 use std::fs::{File, OpenOptions};
