@@ -12,6 +12,8 @@ pub const MAX_USER_CONNECTIONS: usize = 256;
 pub const MAX_CONNECTIONS: usize = 1024;
 /// The most characters in the name of a queue, form, stock, characteristic or device.
 pub const MAX_NAME: usize = 31;
+/// The most bytes in a file of certificates, or of a key.
+pub const MAX_PEM: u64 = 4 << 20;
 /// The most tokens of one user.
 pub const MAX_TOKENS: usize = 100;
 /// The most characters in a token's name.
@@ -54,3 +56,13 @@ pub const ALERT_LIFE: jiff::SignedDuration = jiff::SignedDuration::from_hours(7 
 pub const MAX_SURVEYED: usize = 1000;
 /// How long a node can be silent before the others take its queues, unless it is told otherwise.
 pub const LEASE: std::time::Duration = std::time::Duration::from_secs(6);
+
+/// Reads a file of certificates or of a key, unless it is over [`MAX_PEM`].
+pub fn read_pem(path: &std::path::Path) -> std::io::Result<Vec<u8>> {
+    use std::io::{Error, Read};
+    let mut bytes = Vec::new();
+    if std::fs::File::open(path)?.take(MAX_PEM + 1).read_to_end(&mut bytes)? as u64 > MAX_PEM {
+        return Err(Error::other(format!("it is over the limit of {MAX_PEM} bytes")));
+    }
+    Ok(bytes)
+}

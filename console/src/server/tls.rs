@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use fanfold_queue::limits::read_pem;
 use rustls::ServerConfig;
 use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
@@ -27,14 +28,15 @@ impl Certificate {
     }
 
     fn read(&self) -> Result<TlsAcceptor, StartError> {
-        let chain = CertificateDer::pem_file_iter(&self.chain)
-            .and_then(Iterator::collect::<Result<Vec<_>, _>>)
+        let read = |file| read_pem(file).map_err(|cause| unusable(file, cause));
+        let chain = CertificateDer::pem_slice_iter(&read(&self.chain)?)
+            .collect::<Result<Vec<_>, _>>()
             .and_then(
                 |chain| if chain.is_empty() { Err(pem::Error::NoItemsFound) } else { Ok(chain) },
             )
-            .map_err(|cause| unread(&self.chain, "certificate", cause))?;
-        let key = PrivateKeyDer::from_pem_file(&self.key)
-            .map_err(|cause| unread(&self.key, "private key without a passphrase", cause))?;
+            .map_err(|_| lacks(&self.chain, "certificate"))?;
+        let key = PrivateKeyDer::from_pem_slice(&read(&self.key)?)
+            .map_err(|_| lacks(&self.key, "private key without a passphrase"))?;
         #[allow(deprecated, reason = "ring has no post-quantum keys, but is light to build")]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
         let config = ServerConfig::builder_with_provider(provider)
@@ -55,11 +57,8 @@ fn unusable(file: &Path, why: impl Display) -> StartError {
     StartError::Tls { file: file.into(), why: why.to_string() }
 }
 
-fn unread(file: &Path, what: &str, cause: pem::Error) -> StartError {
-    match cause {
-        pem::Error::Io(cause) => unusable(file, cause),
-        _ => unusable(file, format_args!("it holds no {what} in PEM format")),
-    }
+fn lacks(file: &Path, what: &str) -> StartError {
+    unusable(file, format_args!("it holds no {what} in PEM format"))
 }
 
 pub struct Tls {

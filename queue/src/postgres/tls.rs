@@ -12,6 +12,7 @@ use tokio_postgres::config::SslMode;
 use super::url::wrong;
 use super::verifier::Verifier;
 use crate::Error;
+use crate::limits::read_pem;
 
 /// libpq's `sslmode`, weakest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -103,7 +104,9 @@ impl Tls {
             }));
         match &self.identity {
             Some((own, key)) if protection > Protection::Disable => {
-                let secret = PrivateKeyDer::from_pem_file(key).map_err(|e| unusable(key, e))?;
+                let secret = read_pem(key).map_err(|e| unusable(key, e))?;
+                let secret =
+                    PrivateKeyDer::from_pem_slice(&secret).map_err(|e| unusable(key, e))?;
                 builder.with_client_auth_cert(certificates(own)?, secret)
             }
             .map_err(|cause| unusable(own, cause)),
@@ -117,7 +120,8 @@ fn unusable(file: &Path, cause: impl std::fmt::Display) -> Error {
 }
 
 fn certificates(file: &Path) -> Result<Vec<CertificateDer<'static>>, Error> {
-    match CertificateDer::pem_file_iter(file).and_then(Iterator::collect::<Result<Vec<_>, _>>) {
+    let pem = read_pem(file).map_err(|cause| unusable(file, cause))?;
+    match CertificateDer::pem_slice_iter(&pem).collect::<Result<Vec<_>, _>>() {
         Ok(found) if found.is_empty() => Err(unusable(file, "it holds no certificate in PEM")),
         read => read.map_err(|cause| unusable(file, cause)),
     }
@@ -146,5 +150,11 @@ mod tests {
             let tls = Tls { protection: asked, roots: roots.map(Into::into), identity: None };
             assert_eq!(tls.protection_for(peer.parse().unwrap()), protection, "{mode:?} {roots:?}");
         }
+    }
+
+    #[test]
+    fn a_file_of_certificates_that_has_no_end_is_refused() {
+        let refusal = certificates(Path::new("/dev/zero")).unwrap_err().to_string();
+        assert!(refusal.contains("limit of 4194304 bytes"), "{refusal}");
     }
 }

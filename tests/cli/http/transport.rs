@@ -60,6 +60,7 @@ fn a_console_that_cannot_be_served_stops_the_start() {
         ("--http 127.0.0.1:0 --http-url ops/print".into(), "write it as https://"),
         ("--http 127.0.0.1:0 --http-cert none.pem --http-key k".into(), "cannot use none.pem"),
         ("--http 127.0.0.1:0 --http-cert empty.pem --http-key k".into(), "holds no certificate"),
+        ("--http 127.0.0.1:0 --http-cert /dev/zero --http-key k".into(), "limit of 4194304 bytes"),
     ] {
         room.start(&format!("manager {options}")).wait().fails(1).says(cause);
     }
