@@ -63,7 +63,7 @@ impl Seal {
 
     fn double(&mut self) {
         self.sums = self.sums.chunks(2).map(add_up).collect();
-        self.doublings += 1;
+        self.doublings = self.doublings.saturating_add(1);
     }
 
     /// Says what is wrong with the bytes that `found` was made from, unless they are the file's.
@@ -194,5 +194,18 @@ impl io::Write for Sealer {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stored_seal_with_absurd_blocks_matches_nothing() {
+        let stored = r#"{"size":1,"doublings":255,"sums":[1,2,3]}"#;
+        let mut seal: Seal = serde_json::from_str(stored).unwrap();
+        seal.shrink_to(1);
+        assert!(seal.compare(Seal::of(b"x")).unwrap_err().contains("bytes 1 to 1 has changed"));
     }
 }
