@@ -1,11 +1,14 @@
 //! What the targets share: choices taken from the input, a scratch folder, and a printer in memory.
 
-use std::path::PathBuf;
+pub mod far_end;
+pub mod office;
+
+use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use std::time::Duration;
 use std::{env, fs, process};
 
-use fanfold_devctl::{Charset, Profile, Tape, Train};
+use fanfold_devctl::{Charset, FormSpec, Profile, Tape, Train};
 use fanfold_drivers::{Device, DeviceError, Event, Link, async_trait};
 use fanfold_symbiont::{
     Activity, CarriageControl, Checkpoint, Encoding, Escapes, Extent, Job, JobFile, Margins, Order,
@@ -45,7 +48,25 @@ impl Input<'_> {
         self.pick(&[(66, 132), (6, 20), (1, 1), (2, 3), (12, 80), (255, 255), (127, 40)])
     }
 
-    /// A job of the file at `path`, and its printer. This takes 12 bytes.
+    /// All of a form that the printer is told of. This takes 3 bytes.
+    pub fn form(&mut self) -> FormSpec {
+        let ((lines, columns), spacing, sheet) = (self.size(), self.byte(), self.byte());
+        let word = |words: [&'static str; 4], bits: u8| words[usize::from(bits & 3)];
+        FormSpec {
+            lines,
+            columns,
+            cpi: ["", "1", "5", "10", "12", "16.67", "20", "40"][usize::from(spacing & 7)]
+                .parse()
+                .ok(),
+            lpi: Some(spacing >> 4).filter(|&lpi| lpi > 0),
+            paper: word(["", "letter", "a4", "legal"], sheet).parse().ok(),
+            orientation: word(["", "", "portrait", "landscape"], sheet >> 2).parse().ok(),
+            sides: word(["", "one", "long", "short"], sheet >> 4).parse().ok(),
+            tray: Some(sheet >> 6).filter(|&tray| tray > 0),
+        }
+    }
+
+    /// A job of the file at `path`, and its printer. This takes 14 bytes.
     pub fn job(&mut self, path: PathBuf) -> (Job, Printer) {
         use CarriageControl::{Asa, Embedded, Implied, Machine, Vfc};
         use Records::{Bdw, Fixed, Rdw, Stream, VmsVar, VmsVfc};
@@ -53,9 +74,11 @@ impl Input<'_> {
         let (mut job, mut file) = (Job::default(), JobFile::new(path));
         let (mut printer, options) = (Printer::default(), &mut file.options);
         printer.profile = self.profile();
-        let (length, width) = self.size();
-        job.form.length = length;
-        job.form.width = width;
+        let (spec, form) = (self.form(), &mut job.form);
+        (form.length, form.width, form.cpi, form.lpi) =
+            (spec.lines, spec.columns, spec.cpi, spec.lpi);
+        (form.paper, form.orientation) = (spec.paper, spec.orientation);
+        (form.sides, form.tray) = (spec.sides, spec.tray);
         options.carriage_control = self.pick(&[Implied, Asa, Machine, Vfc, Embedded]);
         options.records = self.pick(&[Stream, Fixed(1), Fixed(9), Rdw, Bdw, VmsVar, VmsVfc]);
         options.escapes = self.pick(&[Escapes::Own, Escapes::Pass, Escapes::Strip]);
@@ -90,14 +113,24 @@ impl Input<'_> {
     }
 }
 
-/// Writes a file in this process's own folder. No input ever chooses `name`.
-pub fn scratch(name: &'static str, bytes: &[u8]) -> PathBuf {
+/// The first eight parts of `bytes`, between which stands the byte 0xFE.
+pub fn parts(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    bytes.splitn(8, |&byte| byte == 0xfe)
+}
+
+/// This process's own folder.
+pub fn folder() -> &'static Path {
     static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
         let folder = env::temp_dir().join(format!("fanfold-fuzz-{}", process::id()));
         fs::create_dir(&folder).unwrap();
         folder
     });
-    let path = FOLDER.join(name);
+    &FOLDER
+}
+
+/// Writes a file in that folder. No input ever chooses `name`.
+pub fn scratch(name: &'static str, bytes: &[u8]) -> PathBuf {
+    let path = folder().join(name);
     fs::write(&path, bytes).unwrap();
     path
 }
@@ -110,7 +143,7 @@ pub fn now() -> ZonedDateTime {
 /// Runs `work` on a virtual clock, and panics if it is left waiting for nothing.
 pub fn block_on<T>(work: impl Future<Output = T>) -> T {
     static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
-        Builder::new_current_thread().enable_time().start_paused(true).build().unwrap()
+        Builder::new_current_thread().enable_all().start_paused(true).build().unwrap()
     });
     let patience = Duration::from_secs(30 * 24 * 3600);
     RUNTIME.block_on(async { tokio::time::timeout(patience, work).await }).expect("it hangs")

@@ -32,7 +32,7 @@ fn alter(stored: &mut Value, input: &mut Input, text: &[u8]) {
 }
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let Some((choices, text)) = bytes.split_at_checked(36) else { return };
+    let Some((choices, text)) = bytes.split_at_checked(40) else { return };
     let (mut input, path) = (Input(choices), scratch("file", text));
     let (first, other) = (input.job(path.clone()), input.job(path));
     let checkpoints = print(first.clone(), text.len(), None, None);

@@ -1,13 +1,21 @@
-//! Device URIs, the simulator's fault scripts, and what a telnet server says. Nothing is opened.
+//! Device URIs, CUPS's URIs and options, the simulator's fault scripts, and what a telnet server says. Nothing is opened.
 
 #![no_main]
 
-use fanfold_drivers::{Flow, Line, Parity, Telnet, Uri};
+use fanfold_drivers::{Flow, Line, Parity, Telnet, Uri, conceal};
 use fanfold_fuzz::Input;
+use fanfold_fuzz::office::Options;
+use fanfold_gateways::cups::{Address, Ticket};
 
 fn names(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
     let _ = text.parse::<fanfold_simulator::Script>();
+    let (uri, options) = text.split_once(' ').unwrap_or((&text, ""));
+    if let Ok(address) = Address::parse(uri, &Options) {
+        let ticket = Ticket::new(&["7", "ann", "title", "1", options].map(Into::into)).unwrap();
+        let _ = ticket.submission(&address, "text/plain", &Options);
+    }
+    conceal(&text);
     if let Ok(uri) = text.parse::<Uri>() {
         assert_eq!(uri.to_string().parse::<Uri>().unwrap(), uri);
         uri.buffer();

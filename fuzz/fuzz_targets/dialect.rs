@@ -2,14 +2,16 @@
 
 #![no_main]
 
-use fanfold_devctl::{Dialect, Scan, Tape, explain, likely_printer, scan_any, scan_any_last};
+use fanfold_devctl::{
+    Dialect, Respeller, Scan, Tape, explain, likely_printer, scan_any, scan_any_last,
+};
 use fanfold_fuzz::Input;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut input = Input(bytes);
-    let (profile, charset, (lines, columns)) = (input.profile(), input.charset(), input.size());
+    let (profile, charset, form) = (input.profile(), input.charset(), input.form());
     let (piece, bytes) = (usize::from(input.byte()) + 1, input.0);
-    let Ok(dialect) = Dialect::new(&profile, charset, lines, columns, Some(&Tape::usual())) else {
+    let Ok(dialect) = Dialect::for_form(&profile, charset, form, Some(&Tape::usual())) else {
         return;
     };
 
@@ -37,6 +39,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     dialect.restore(&modes, &mut out);
     assert!(out.len() < 1 << 20 && modes.pitch() > 0 && modes.length() > 0);
 
+    if let Some(mut respeller) = Respeller::new(&dialect) {
+        bytes.chunks(piece).for_each(|bytes| respeller.respell(bytes, &mut out));
+    }
     explain(&profile, bytes);
     likely_printer(bytes);
     if let Some((mut whole, mut pieces)) = dialect.listener(1).zip(dialect.listener(1)) {

@@ -15,7 +15,7 @@ pub mod plan;
 mod procedure;
 mod session;
 mod show;
-mod spec;
+pub mod spec;
 mod submit;
 pub mod syntax;
 
