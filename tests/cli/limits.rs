@@ -1,17 +1,18 @@
 //! The limits in docs/limits.md that have no test beside the code that keeps them.
 
 use std::fs::{self, File};
+use std::thread;
 
-use fanfold_devctl::Profile;
-use fanfold_queue::JobFilter;
+use fanfold_devctl::{MAX_LIBRARY, Profile};
 use fanfold_queue::limits::MAX_LISTED;
+use fanfold_queue::{JobFilter, Reply, Request};
 use fanfold_symbiont::{
     Form, Job, JobFile, MAX_COPIES, MAX_FILES, MAX_MODULES, MAX_PARAMETERS, MAX_PREVIEW, MAX_TEXT,
     Printer, Records, preview,
 };
 
 use crate::queue_site::Site;
-use crate::support::{Ran, Room};
+use crate::support::{Ran, Room, report};
 
 /// `run` takes `most`, and refuses one more in `words`, with nothing on standard output.
 #[track_caller]
@@ -137,6 +138,12 @@ fn what_a_manager_is_asked_for() {
     ] {
         assert_edge(most, words, |number| site.run(&command.replace('#', &number.to_string())));
     }
+    assert_edge(64u8, "1 to 64", |length| {
+        site.run(&format!("token create {}", "t".repeat(length)))
+    });
+    for seconds in [0, 101] {
+        site.run(&format!("manager --lease {seconds}")).fails(2).says("1..=100");
+    }
 }
 
 #[test]
@@ -185,4 +192,49 @@ fn a_logical_name_is_translated_only_so_often() {
     site.all("queue create L10 --device file:Q");
     let chain: String = (0..=10).map(|link| format!("DEFINE L{link} L{}\n", link + 1)).collect();
     assert!(site.pipe("dcl", (chain + "SHOW QUEUE L0").as_bytes()).ok().text().contains("L10"));
+}
+
+#[test]
+fn a_ctrl_z_ends_the_text_only_near_the_files_end() {
+    let room = Room::new();
+    for (after, ends) in [(4096, true), (4097, false)] {
+        let junk = b"junk\x01\x02".iter().cycle().take(after);
+        let text = report(100, 20).bytes().chain([0x1a]).chain(junk.copied()).collect::<Vec<_>>();
+        assert_eq!(room.capture(text, "").stderr.contains("a Ctrl-Z ends its text"), ends);
+    }
+}
+
+#[test]
+fn previews_and_searches_past_two_at_a_time_wait_their_turn() {
+    let site = Site::new();
+    site.all("queue create Q --device file:Q");
+    let entry = site.print(report(2000, 20), "-P Q");
+    thread::scope(|threads| {
+        for mut client in [(); 6].map(|()| site.client()) {
+            threads.spawn(move || {
+                let search = Request::Search { entry, file: 0, text: "PAGE 2000".into() };
+                assert_eq!(client.call(search).unwrap(), Reply::Pages(vec![2000]));
+                let page = client.preview(entry, 0, 2000).unwrap().bytes;
+                assert!(String::from_utf8(page).unwrap().contains("PAGE 2000"));
+            });
+        }
+    });
+}
+
+#[test]
+fn a_library_that_is_too_large_for_a_copy_is_used_without_one() {
+    let site = Site::new();
+    site.write("large/hello.bin", "HELLO");
+    File::create(site.path("large/logo.bin")).unwrap().set_len(MAX_LIBRARY as u64).unwrap();
+    site.file_queue("Q", &format!("--library {}", site.path("large").display()));
+    site.finish(site.print("x\n", "-P Q --setup hello"));
+    assert!(site.read("Q").starts_with(b"HELLO"));
+    site.manager.wait_to_say("is kept: it has more than 67108864 bytes");
+}
+
+#[test]
+fn a_loop_that_only_a_missing_command_would_end_is_ended() {
+    let procedure = "$ ON ERROR THEN EXIT\n$ again:\n$ MOUNT TAPE\n$ GOTO again\n";
+    let ran = Room::new().pipe("dcl", procedure.as_bytes()).fails(1).says("passed over 1000 times");
+    assert_eq!(ran.stderr.matches("is not among").count(), 1000);
 }

@@ -162,4 +162,14 @@ mod tests {
             assert!(drawn.contains(part), "{part} is not in {drawn}");
         }
     }
+
+    #[test]
+    fn only_so_many_sheets_and_columns_are_drawn() {
+        let mut preview = Preview::default();
+        preview.form.width = 600;
+        let row = format!("{}YZ\r\x0c", "x".repeat(MAX_COLUMNS - 1));
+        preview.bytes = row.repeat(MAX_SHEETS + 1).into();
+        let drawn = draw(&preview, "page", "").unwrap().into_string();
+        assert_eq!((drawn.matches("xY<").count(), drawn.matches("<svg").count()), (4, 4));
+    }
 }

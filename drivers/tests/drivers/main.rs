@@ -2,6 +2,7 @@
 
 mod file;
 mod network;
+mod remote;
 mod serial;
 mod support;
 mod telnet;

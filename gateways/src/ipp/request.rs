@@ -162,3 +162,14 @@ fn steps(uri: &str) -> Vec<&str> {
     let past_scheme = uri.split_once("://").map_or(uri, |(_, rest)| rest);
     past_scheme.split('/').skip(1).filter(|step| !step.is_empty()).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn long_words_are_cut_between_characters() {
+        assert_eq!(tidy(&"x".repeat(256)), "x".repeat(255));
+        assert_eq!(tidy(&"é".repeat(128)), "é".repeat(127));
+    }
+}

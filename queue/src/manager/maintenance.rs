@@ -134,3 +134,40 @@ fn change_library(path: &Path, parcel: LibraryParcel) -> Result<(), Error> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use tokio::io::BufReader;
+    use tokio::net::UnixStream;
+    use tokio::time::{Instant, advance};
+
+    use super::*;
+    use crate::{Home, Manager, ManagerOptions};
+
+    #[tokio::test(start_paused = true)]
+    async fn a_backup_that_nobody_reads_is_given_up() {
+        let folder = tempfile::tempdir().unwrap();
+        let home = Home::find(Some(folder.path()));
+        let handle = Manager::open(&home, ManagerOptions::default()).unwrap().handle();
+        std::fs::write(home.libraries().join("large"), vec![0; 8 << 20]).unwrap();
+        let (socket, client) = UnixStream::pair().unwrap();
+        let (mut socket, caller) = (BufReader::new(socket), Caller::manager());
+        let began = Instant::now();
+        // A paused clock does not move by itself while a thread is at work.
+        let pass_time = async {
+            client.readable().await.unwrap();
+            loop {
+                std::thread::sleep(Duration::from_millis(1));
+                advance(Duration::from_secs(1)).await;
+            }
+        };
+        let answer = tokio::select! {
+            answer = back_up(&mut socket, &caller, &handle) => answer,
+            () = pass_time => unreachable!(),
+        };
+        assert!(answer.err().unwrap().to_string().contains("nobody takes it"));
+        assert!(began.elapsed() >= PATIENCE);
+    }
+}

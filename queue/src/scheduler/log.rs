@@ -51,3 +51,18 @@ impl StreamLog {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_queue_that_flaps_gets_only_so_many_lines_a_minute() {
+        let (mut log, began) = (StreamLog::default(), Instant::now());
+        (0..=LINES_A_MINUTE).for_each(|_| log.broke("Q", None, "a hang-up", began));
+        assert_eq!(log.minute, Some((began, 100)));
+        let later = began + Duration::from_secs(61);
+        log.broke("Q", None, "a hang-up", later);
+        assert_eq!(log.minute, Some((later, 1)));
+    }
+}

@@ -68,6 +68,24 @@ fn a_job_that_is_held_and_released_goes_on_by_what_became_of_its_pages() {
 }
 
 #[test]
+fn more_requeued_jobs_than_a_stream_keeps_track_of_all_go_on() {
+    on_virtual_clock(async {
+        let mut room = Room::with("epson-fx", |printer| printer);
+        for index in 0..65 {
+            room.submit(2, 3);
+            room.until(|room| room.entries[index].status.all_sent).await;
+            room.order(index, Order::StopAfterPage);
+            room.until(|room| room.entries[index].ending.is_some()).await;
+            assert_eq!(room.entries[index].ending, Some(Ending::Stopped));
+        }
+        room.wait(MINUTE).await;
+        (0..65).for_each(|index| room.release(index));
+        // Only the oldest, whose pages nobody answers for, prints them again.
+        assert_eq!(room.complete("65 requeued").await, 2);
+    });
+}
+
+#[test]
 fn a_requeue_or_an_abort_on_a_printer_that_is_only_slow_repeats_nothing() {
     on_virtual_clock(async {
         for (pages, after) in [(100, 10), (100, 100), (15, 40)] {

@@ -8,7 +8,9 @@ use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use fanfold_queue::{JobState, QueueState};
+use fanfold_queue::limits::MAX_SURVEYED;
+use fanfold_queue::{Browse, JobState, Need, QueueState, Reply, Request, Submission, View};
+use fanfold_symbiont::{Job, JobFile};
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
@@ -135,6 +137,30 @@ fn a_form_to_mount_is_told_once_for_all_its_jobs() {
     let entry = site.print("x\n", "-P ASKS --form cheque");
     let expected = json!({ "queue": "ASKS", "entry": entry, "mount": "stock CHEQUE" });
     assert_holds(&all_told(&site, &["mount"; 3])[2], expected);
+}
+
+#[test]
+fn only_the_first_jobs_of_a_queue_are_looked_at_for_a_mount() {
+    let site = site();
+    site.all("queue create Q --device file:Q");
+    let places = [1, 200, 201, MAX_SURVEYED, MAX_SURVEYED + 1];
+    places.iter().for_each(|place| site.all(&format!("form define F{place}")));
+    let (mut client, mut job) = (site.client(), Job::default());
+    job.files.push(JobFile::new(site.write("job.txt", "x\n")));
+    for place in 1..=MAX_SURVEYED + 1 {
+        let mut submission = Submission::new("Q", job.clone());
+        submission.settings.form =
+            Some(format!("F{}", if places.contains(&place) { place } else { 1 }));
+        client.submit(submission).unwrap();
+    }
+    site.all("queue start Q");
+
+    let overview = Browse::Overview { search: String::new(), skip: 0 };
+    let Ok(Reply::View(view)) = client.call(Request::Browse(overview)) else { panic!() };
+    let View::Overview(overview) = *view else { panic!() };
+    let needs = Vec::from_iter(overview.concerns.into_iter().map(|concern| concern.need));
+    assert_eq!(needs, ["F1", "F200"].map(|form| Need::Mount(form.into())));
+    assert!(all_told(&site, &["mount"; 4]).iter().all(|alert| alert["form"] != "F1001"));
 }
 
 #[test]

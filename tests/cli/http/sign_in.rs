@@ -127,6 +127,22 @@ fn tokens_and_sessions_are_limited() {
 }
 
 #[test]
+fn a_sign_in_has_only_so_many_bytes_and_cookies() {
+    let web = Web::new("");
+    let paste = |length: usize| {
+        let form = format!("token={}&rest={}", web.token, "x".repeat(length));
+        let call = web.call("POST", "/sign-in").body(&form[..length]);
+        call.header("Content-Type", "application/x-www-form-urlencoded").send()
+    };
+    paste(4097).is(401);
+    let cookie = paste(4096).cookie();
+    let (name, session) = cookie.split_once('=').unwrap();
+    let behind =
+        |others: usize| format!("{}{name}0={session}", format!("{name}1=x; ").repeat(others));
+    assert_eq!([3, 4].map(|others| web.status_with(&behind(others))), [200, 401]);
+}
+
+#[test]
 fn a_link_needs_a_console_to_lead_to() {
     let site = Site::new();
     site.run("console").fails(1).says("--http");

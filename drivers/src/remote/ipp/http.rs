@@ -132,6 +132,9 @@ impl Response {
             };
             match parse(&bytes) {
                 Err(Malformed) => return Err(refused("does not speak HTTP; check the port")),
+                Ok(Parsed::TooManyHeaders) => {
+                    return Err(refused(&format!("answers with over {MAX_HEADERS} headers")));
+                }
                 Ok(Parsed::Whole(status, body)) => break (status, body),
                 Ok(Parsed::UntilClosed(status, body)) if count == 0 => break (status, body.into()),
                 _ if count == 0 => {
@@ -167,6 +170,7 @@ struct Malformed;
 #[derive(Debug, PartialEq, Eq)]
 enum Parsed<'a> {
     Part,
+    TooManyHeaders,
     Whole(u16, Vec<u8>),
     /// The body so far, which ends only with the connection.
     UntilClosed(u16, &'a [u8]),
@@ -176,8 +180,11 @@ fn parse(mut bytes: &[u8]) -> Result<Parsed<'_>, Malformed> {
     loop {
         let mut headers = [httparse::EMPTY_HEADER; MAX_HEADERS];
         let mut head = httparse::Response::new(&mut headers);
-        let httparse::Status::Complete(length) = head.parse(bytes).map_err(|_| Malformed)? else {
-            return Ok(Parsed::Part);
+        let length = match head.parse(bytes) {
+            Ok(httparse::Status::Complete(length)) => length,
+            Ok(httparse::Status::Partial) => return Ok(Parsed::Part),
+            Err(httparse::Error::TooManyHeaders) => return Ok(Parsed::TooManyHeaders),
+            Err(_) => return Err(Malformed),
         };
         bytes = &bytes[length..];
         let header = |name| {

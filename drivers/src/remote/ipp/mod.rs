@@ -171,3 +171,14 @@ pub(super) async fn describe(uri: &Uri) -> Result<Description, DeviceError> {
     };
     Ok(Description { identity, status: Some(status) })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_name_is_cut_between_characters() {
+        assert_eq!(name("job-name", &"x".repeat(300)).values, [Value::Name("x".repeat(200))]);
+        assert_eq!(name("job-name", &"é".repeat(128)).values, [Value::Name("é".repeat(127))]);
+    }
+}

@@ -127,3 +127,16 @@ pub(crate) fn read(mut from: impl BufRead, sink: &mut dyn Sink) -> Result<(), Er
         sink.item(item)?;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::Discard;
+    use super::*;
+
+    #[test]
+    fn a_frame_that_claims_to_be_too_long_is_refused_unread() {
+        let head = [&b"fanfold backup 1\nI"[..], &(MAX_FRAME + 1).to_le_bytes()].concat();
+        let refusal = read(&head[..], &mut Discard).unwrap_err().to_string();
+        assert!(refusal.contains("after byte 17 has changed"), "{refusal}");
+    }
+}
