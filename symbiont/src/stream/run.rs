@@ -37,7 +37,7 @@ pub(super) struct Run {
     pub printer_before: PrinterState,
     composer: Composer,
     /// For a link that drops NUL.
-    pub respeller: Option<Respeller>,
+    pub respeller: Option<Box<Respeller>>,
     course: Course,
     first_sheet: u64,
     /// The last place between two pages that the device has reached, as a position and in the job.

@@ -58,12 +58,15 @@ impl Sender {
 
     /// Composes a little ahead of the device.
     pub(super) fn compose(&mut self, now: Time) {
-        let mut steps = 0..STEPS_PER_TURN;
+        let (mut steps, start) = (0..STEPS_PER_TURN, self.outbox.composed());
         while self.compose_step(now) {
             if steps.next().is_none() {
                 self.has_more_to_compose = true;
                 break;
             }
+        }
+        if self.way.is_full() && self.outbox.composed() > start {
+            self.rest();
         }
         self.take_notices();
         // What has just been composed may start a wait, though none can have run out yet.
@@ -236,7 +239,7 @@ impl Sender {
         }
         let mut run = Run::new(job.id, kind, composer, self.last_run, printer_before);
         if self.link.drops_nul && !job.plan.bare {
-            run.respeller = Respeller::new(&job.plan.press.dialect);
+            run.respeller = Respeller::new(&job.plan.press.dialect).map(Box::new);
         }
         if is_fed_by_hand {
             run.stop_after_page(&mut self.outbox);

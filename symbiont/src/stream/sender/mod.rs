@@ -44,7 +44,7 @@ use crate::collate::Plan;
 const CAPTURE_BLOCK: usize = 128 * 1024;
 const PRINTER_BLOCK: usize = 8 * 1024;
 /// Bytes that are kept ready for a printer. The page that they end in is composed with them.
-const PRINTER_LEAD: usize = 2 * 1024;
+const PRINTER_LEAD: usize = 512;
 /// The sequence that every checkpoint allows for, so that few jobs need another for a longer one.
 const USUAL_SEQUENCE: u64 = 64;
 
