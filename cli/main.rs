@@ -100,26 +100,38 @@ enum Command {
     CupsBackend(cups::Args),
 }
 
-/// `fanfold print` is run for each job, so it does not pay for defining every other command.
+/// One command, parsed without defining every other. That would cost `print` time for each job,
+/// and the manager and its symbionts memory for as long as they run.
 #[derive(Parser)]
-struct PrintAlone {
+struct Alone<A: clap::Args> {
     #[arg(long, env = "FANFOLD_HOME")]
     home: Option<PathBuf>,
     #[command(flatten)]
-    args: Box<print::Args>,
+    args: A,
 }
 
-impl PrintAlone {
-    /// All else, and so all help and mistakes, is left to [`Cli`].
-    fn try_first() -> Option<Cli> {
-        std::env::args_os().nth(1).filter(|word| word == "print")?;
-        let Self { home, args } = Self::try_parse_from(std::env::args_os().skip(1)).ok()?;
-        Some(Cli { verbose: 0, home, command: Command::Print(args) })
+#[derive(clap::Args)]
+struct SymbiontArgs {
+    #[command(subcommand)]
+    command: symbiont::Command,
+}
+
+/// All else, and so all help and mistakes, is left to [`Cli`].
+fn parse_alone() -> Option<Cli> {
+    fn parse<A: clap::Args>(command: fn(A) -> Command) -> Option<Cli> {
+        let Alone { home, args } = Alone::try_parse_from(std::env::args_os().skip(1)).ok()?;
+        Some(Cli { verbose: 0, home, command: command(args) })
+    }
+    match std::env::args_os().nth(1)?.to_str()? {
+        "print" => parse(Command::Print),
+        "manager" => parse(Command::Manager),
+        "symbiont" => parse(|args: SymbiontArgs| Command::Symbiont(args.command)),
+        _ => None,
     }
 }
 
 fn main() -> ExitCode {
-    let cli = PrintAlone::try_first().unwrap_or_else(|| {
+    let cli = parse_alone().unwrap_or_else(|| {
         Cli::try_parse().unwrap_or_else(|error| hints::with_counterpart(error).exit())
     });
     report::start_logging(cli.verbose);
