@@ -1,6 +1,5 @@
 //! Where a file's bytes come from.
 
-pub(super) mod ahead;
 pub(super) mod sealed;
 
 use std::fs::{File, OpenOptions};
