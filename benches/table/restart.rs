@@ -54,7 +54,9 @@ fn in_a_queue(input: &str) -> Result<()> {
 
 fn with_no_queue(input: &str) -> Result<()> {
     let printer = Printer::slow_after(PAGE)?;
-    let mut print = fanfold(&format!("print {input} --checkpoint place --device {}", printer.uri));
+    // This printer never pushes back, so nothing else would show that any page is printed.
+    let device = format!("{}&buffer=262144", printer.uri);
+    let mut print = fanfold(&format!("print {input} --checkpoint place --device {device}"));
     let _ = fs::remove_file("place");
     let mut running = Some(Running::start(&mut print)?);
     drop(printer.wait(|seen| seen.form_feeds >= PAGE)?);

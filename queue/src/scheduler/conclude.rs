@@ -106,7 +106,11 @@ impl Scheduler {
     /// The job as it is to be stored, and where it is to be moved if it starts again.
     fn decide(&self, running: &RunningJob) -> (JobRecord, Option<Position>) {
         let began = running.outcome.is_some();
-        let outcome = running.outcome.clone().unwrap_or(TaskComplete::new(0, TaskEnding::Stopped));
+        let outcome = running
+            .outcome
+            .as_deref()
+            .cloned()
+            .unwrap_or(TaskComplete::new(0, TaskEnding::Stopped));
         let mut job = running.record.clone();
         job.progress.status = at_rest(&job.progress.status);
         if job.fate == Some(Fate::Printed) {

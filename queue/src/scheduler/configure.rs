@@ -68,7 +68,7 @@ impl Scheduler {
     }
 
     pub(super) fn save_queue(&mut self, record: QueueRecord) -> Result<(), Error> {
-        let old = self.queues.get(&record.name).map(|queue| &queue.record);
+        let old = self.find_queue(&record.name).map(|queue| &queue.record);
         if old == Some(&record) {
             return Ok(());
         }
@@ -84,8 +84,10 @@ impl Scheduler {
     /// Takes up a record that has been stored.
     pub(super) fn install(&mut self, record: QueueRecord) {
         let name = record.name.clone();
-        let queue =
-            self.queues.entry(name.clone()).or_insert_with(|| Queue::new(QueueRecord::default()));
+        let queue = self
+            .queues
+            .entry(name.clone())
+            .or_insert_with(|| Queue::new(QueueRecord::default()).into());
         let old = std::mem::replace(&mut queue.record, record);
         if old.state != queue.record.state {
             queue.state_since = Some(self.clock.wall());
@@ -192,7 +194,7 @@ impl Scheduler {
         let is_busy = |queue: &Queue| {
             self.cluster.is_some() && self.may_drive(name) && self.busy_slots(queue) > 0
         };
-        let runs = self.is_active(&old) || self.queues.get(name).is_some_and(is_busy);
+        let runs = self.is_active(&old) || self.find_queue(name).is_some_and(is_busy);
         require(!rewired || !runs, ErrorKind::Started, || {
             format!("stop queue {name} before you change its device, printer, processor or library")
         })?;

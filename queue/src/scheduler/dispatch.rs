@@ -164,7 +164,7 @@ impl Scheduler {
         if job.record.runs_as == Some(NO_ACCOUNT) {
             let why = format!("{} has no account on node {}", job.record.job.user, self.nodes.own);
             if let Some(job) = self.slots.get_mut(&id).and_then(|slot| slot.job_mut(entry)) {
-                job.outcome = Some(TaskComplete::new(id, TaskEnding::Held).because(why));
+                job.outcome = Some(TaskComplete::new(id, TaskEnding::Held).because(why).into());
             }
             self.mark(&name);
             return Ok(());

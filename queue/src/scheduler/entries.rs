@@ -182,7 +182,7 @@ impl Scheduler {
     /// Works out where a waiting job stands.
     fn prepare(&self, job: &mut JobRecord) {
         job.settings.after = job.settings.after.filter(|after| *after > self.clock.wall());
-        if let Some(queue) = self.queues.get(&job.queue).filter(|_| job.stage != Stage::Running) {
+        if let Some(queue) = self.find_queue(&job.queue).filter(|_| job.stage != Stage::Running) {
             job.rank = queue.record.settings.rank(job);
         }
     }
@@ -258,7 +258,7 @@ impl Scheduler {
         queue: &str,
     ) -> bool {
         let granted = |queue: &Queue| caller.host.is_none() && caller.may(right, &queue.record);
-        caller.operator || owner == caller.identity() || self.queues.get(queue).is_some_and(granted)
+        caller.operator || owner == caller.identity() || self.find_queue(queue).is_some_and(granted)
     }
 
     pub(super) fn job_for(

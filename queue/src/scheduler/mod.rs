@@ -135,7 +135,8 @@ pub(crate) struct Scheduler {
     forms: BTreeMap<String, FormInfo>,
     characteristics: BTreeMap<String, Characteristic>,
     devices: BTreeMap<String, DeviceInfo>,
-    queues: BTreeMap<String, Queue>,
+    /// In boxes, since a map's nodes are half empty.
+    queues: BTreeMap<String, Box<Queue>>,
     /// A slot's number is also its stream's.
     slots: HashMap<StreamId, Slot>,
     processes: BTreeMap<ProcessId, Process>,
@@ -201,12 +202,21 @@ impl Scheduler {
         self.queues.entry(name.into()).and_modify(|queue| queue.slots.push(id));
     }
 
+    fn all_queues(&self) -> impl Iterator<Item = &Queue> {
+        self.queues.values().map(Box::as_ref)
+    }
+
+    /// `name` is as it is stored.
+    fn find_queue(&self, name: &str) -> Option<&Queue> {
+        self.queues.get(name).map(Box::as_ref)
+    }
+
     fn queue(&self, name: &str) -> Result<&Queue, Error> {
-        self.queues.get(&names::fold(name)).ok_or_else(|| no_such_queue(name))
+        self.find_queue(&names::fold(name)).ok_or_else(|| no_such_queue(name))
     }
 
     fn queue_mut(&mut self, name: &str) -> Result<&mut Queue, Error> {
-        self.queues.get_mut(name).ok_or_else(|| no_such_queue(name))
+        self.queues.get_mut(name).map(Box::as_mut).ok_or_else(|| no_such_queue(name))
     }
 
     fn slots_of<'a>(&'a self, queue: &'a Queue) -> impl Iterator<Item = &'a Slot> {

@@ -1,5 +1,6 @@
 //! Names, which have no case.
 
+use std::borrow::Borrow;
 use std::collections::BTreeMap;
 
 use crate::limits::MAX_NAME;
@@ -53,7 +54,7 @@ pub(super) fn matches(pattern: &str, text: &str) -> bool {
 
 /// The things that `pattern` matches. One without wildcards is looked up by `find`.
 pub(super) fn select<'a, T>(
-    all: &'a BTreeMap<String, T>,
+    all: &'a BTreeMap<String, impl Borrow<T>>,
     pattern: Option<&str>,
     find: impl FnOnce(&str) -> Result<&'a T, Error>,
 ) -> Result<Vec<&'a T>, Error> {
@@ -62,9 +63,11 @@ pub(super) fn select<'a, T>(
             Err(Error::new(ErrorKind::Limit, "the pattern is too long"))
         }
         name if !name.contains(['*', '%', '?']) => Ok(vec![find(name)?]),
-        pattern => {
-            Ok(all.iter().filter(|(name, _)| matches(pattern, name)).map(|(_, it)| it).collect())
-        }
+        pattern => Ok(all
+            .iter()
+            .filter(|(name, _)| matches(pattern, name))
+            .map(|(_, it)| it.borrow())
+            .collect()),
     }
 }
 

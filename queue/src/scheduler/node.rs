@@ -72,7 +72,7 @@ impl Scheduler {
 
     /// The queues that `node` runs now.
     fn queues_of<'a>(&'a self, node: &'a str) -> impl Iterator<Item = &'a Queue> {
-        self.queues.values().filter(move |queue| self.runner(queue) == Some(node))
+        self.all_queues().filter(move |queue| self.runner(queue) == Some(node))
     }
 
     pub(super) fn store_kind(&self) -> StoreKind {
@@ -124,7 +124,7 @@ impl Scheduler {
         self.save_node(node)?;
         self.generation += 1;
         self.reconsider_all();
-        let records = self.queues.values().map(|queue| &queue.record);
+        let records = self.all_queues().map(|queue| &queue.record);
         let started = records.filter(|it| it.settings.autostart && it.state.is_started());
         Ok(When::AllSettled(started.map(|record| record.name.clone()).collect()))
     }
@@ -144,7 +144,7 @@ impl Scheduler {
             self.runner(queue) == Some(&node.name) || record.executes() && has_no_other_node
         };
         let leaving: Vec<String> =
-            self.queues.values().filter(leaves).map(|queue| queue.name().into()).collect();
+            self.all_queues().filter(leaves).map(|queue| queue.name().into()).collect();
         self.save_node(node)?;
         self.generation += 1;
         self.reconsider_all();

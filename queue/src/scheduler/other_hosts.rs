@@ -91,7 +91,7 @@ impl Scheduler {
 
     fn shown_queues(&self, name: Option<&str>) -> Result<Vec<String>, Error> {
         let Some(name) = name else {
-            let shown = self.queues.values().filter(|queue| is_shown(queue));
+            let shown = self.all_queues().filter(|queue| is_shown(queue));
             return Ok(shown.map(|queue| queue.name().to_owned()).collect());
         };
         match self.queue(self.translate(name))? {
@@ -107,7 +107,7 @@ impl Scheduler {
         let is_open = |queue: &Queue| {
             is_shown(queue) && queue.record.settings.world_access.allow(Rights::READ)
         };
-        caller.shares_host_with(owner) || self.queues.get(queue).is_some_and(is_open)
+        caller.shares_host_with(owner) || self.find_queue(queue).is_some_and(is_open)
     }
 
     fn list_for_host(&mut self, caller: &Caller, asked: HostListing) -> Result<When, Error> {

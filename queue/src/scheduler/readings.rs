@@ -47,7 +47,7 @@ impl Scheduler {
     /// The readings of some queues that come after the name `after`.
     pub(super) fn readings(&self, after: &str) -> Result<Readings, Error> {
         let rest = self.queues.range::<str, _>((Bound::Excluded(after), Bound::Unbounded));
-        let queues: Vec<_> = rest.map(|(_, queue)| queue).take(QUEUES_AT_ONCE).collect();
+        let queues: Vec<_> = rest.map(|(_, queue)| &**queue).take(QUEUES_AT_ONCE).collect();
         let name =
             |queue: Option<&&Queue>| queue.map(|it| it.name().to_owned()).unwrap_or_default();
         let (first, last) = (name(queues.first()), name(queues.last()));

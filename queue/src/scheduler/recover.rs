@@ -107,7 +107,7 @@ impl Scheduler {
         self.devices = self.store.all()?;
         self.queues.clear();
         for (name, record) in self.store.all::<QueueRecord>()? {
-            self.queues.insert(name.clone(), Queue::new(record));
+            self.queues.insert(name.clone(), Queue::new(record).into());
             self.mark(&name);
         }
         Ok(())

@@ -250,11 +250,11 @@ impl Scheduler {
 
     /// The execution queues that `source` leads to, the preferred one first.
     pub(super) fn targets<'a>(&'a self, source: &'a QueueRecord) -> Vec<&'a Queue> {
-        let named = |name| self.queues.get(name);
+        let named = |name: &String| self.find_queue(name);
         let mut targets: Vec<_> = match (&source.settings.assigned_to, &source.settings.generic) {
             (Some(assigned), _) => named(assigned).into_iter().collect(),
             (None, None) => named(&source.name).into_iter().collect(),
-            (None, Some(list)) if list.is_empty() => self.queues.values().collect(),
+            (None, Some(list)) if list.is_empty() => self.all_queues().collect(),
             (None, Some(list)) => list.iter().filter_map(named).collect(),
         };
         targets.retain(|target| self.leads_to(source, &target.record));
@@ -269,7 +269,7 @@ impl Scheduler {
     pub(super) fn offer(&mut self, job: &JobRecord) {
         self.generation += 1;
         self.next_due = self.next_due.into_iter().chain(job.settings.after).min();
-        let Some(source) = self.queues.get(&job.queue).filter(|_| job.is_pending()) else { return };
+        let Some(source) = self.find_queue(&job.queue).filter(|_| job.is_pending()) else { return };
         let takers = self.targets(&source.record).into_iter().filter_map(|target| {
             let fit = self.fit(target, &job.settings, job.size);
             match fit {
@@ -297,7 +297,7 @@ impl Scheduler {
 
     /// Has `source` and every queue that it leads to look again.
     pub(super) fn reconsider_from(&mut self, source: &str) {
-        let Some(queue) = self.queues.get(source) else { return };
+        let Some(queue) = self.find_queue(source) else { return };
         let targets =
             self.targets(&queue.record).into_iter().map(|target| target.name().to_owned());
         for name in targets.chain([source.into()]).collect::<Vec<_>>() {
@@ -318,7 +318,8 @@ impl Scheduler {
         occasion: Occasion,
     ) -> Result<Option<JobRecord>, Error> {
         let record = &self.queue(name)?.record;
-        let feeds = |name| self.queues.get(name).is_some_and(|it| self.feeds(&it.record, record));
+        let feeds =
+            |name: &String| self.find_queue(name).is_some_and(|it| self.feeds(&it.record, record));
         if self.errands.in_flux().any(feeds) {
             return Ok(None);
         }
@@ -368,7 +369,7 @@ impl Scheduler {
                 }
                 Some((rank, entry)) => {
                     let job = self.store.job(entry)?.filter(|job| {
-                        let source = self.queues.get(&job.queue);
+                        let source = self.find_queue(&job.queue);
                         job.is_pending()
                             && job.rank == rank
                             && source
@@ -387,9 +388,7 @@ impl Scheduler {
     /// The next jobs for `queue`, from `from` on.
     fn search(&self, queue: &Queue, wanted: Fit, from: Key) -> Result<Shortlist, Error> {
         let mut list = Shortlist { keys: BTreeSet::new(), frontier: END };
-        for source in
-            self.queues.values().filter(|source| self.feeds(&source.record, &queue.record))
-        {
+        for source in self.all_queues().filter(|source| self.feeds(&source.record, &queue.record)) {
             let (mut found, mut looks) = (0, 0);
             self.store.pending(source.name(), from, |key, Terms { settings, size }| {
                 looks += 1;

@@ -68,7 +68,7 @@ pub(super) struct RunningJob {
     pub files: Option<JobFiles>,
     pub vetting: Vetting,
     /// How its task ended, until that has been stored and acted on.
-    pub outcome: Option<TaskComplete>,
+    pub outcome: Option<Box<TaskComplete>>,
     /// Its progress has a checkpoint or a notice that is not stored yet.
     pub unsaved: bool,
     /// The serial number that the symbiont waits to hear is stored.
@@ -224,7 +224,7 @@ impl RunningJob {
         self.files = None;
         self.serial = None;
         self.stop = None;
-        self.outcome = Some(outcome);
+        self.outcome = Some(Box::new(outcome));
     }
 
     pub fn interrupt(&mut self) {

@@ -9,7 +9,7 @@ use super::paper::Paper;
 use super::replies::words;
 use super::setup::Setup;
 use super::slot::{OpenStream, Phase, Slot};
-use super::state::{Process, Queue};
+use super::state::Process;
 use super::{ProcessId, Scheduler, Timer};
 use crate::Error;
 use crate::heard::Heard;
@@ -27,7 +27,7 @@ const LONG_LIFE: Duration = Duration::from_secs(120);
 impl Scheduler {
     pub(super) fn open_stream(&mut self, id: StreamId, setup: Arc<Setup>) {
         let Some(slot) = self.slots.get(&id) else { return };
-        let suspect = self.queues.get(&slot.queue).is_some_and(|it| it.failures >= SHARED_FAILURES);
+        let suspect = self.find_queue(&slot.queue).is_some_and(|it| it.failures >= SHARED_FAILURES);
         let mut program = setup.program.clone();
         program.only_for = (suspect && !slot.jobs.is_empty()).then(|| slot.queue.clone());
         let shared = self.processes.iter().find(|(_, process)| {
@@ -70,7 +70,7 @@ impl Scheduler {
         stream.owed = Some(self.clock.now());
         let mut start = stream.setup.stream.clone();
         start.stream = id;
-        start.initial_ff = self.queues.get(&slot.queue).is_some_and(Queue::owes_form_feed);
+        start.initial_ff = self.queues.get(&slot.queue).is_some_and(|it| it.owes_form_feed());
         if let Err(error) = self.tell(id, &Request::StartStream(Box::new(start))) {
             self.stream_stopped(id, Some(error.to_string()));
         }

@@ -102,7 +102,7 @@ impl Scheduler {
             Err((index, why)) => {
                 let name = job.record.job.files.get(index).map_or("", |file| &file.name);
                 let held = TaskComplete::new(id, TaskEnding::Held);
-                job.outcome = Some(held.because(format!("{name}: {why}")));
+                job.outcome = Some(held.because(format!("{name}: {why}")).into());
             }
         }
         self.mark(&queue);

@@ -27,7 +27,7 @@ impl Scheduler {
                 MAX_STREAM_JOBS,
             )?)),
             Browse::PrintQueues => {
-                let printing = self.queues.values().filter(|queue| !queue.record.is_batch());
+                let printing = self.all_queues().filter(|queue| !queue.record.is_batch());
                 View::Names(printing.take(MAX_ROWS).map(|queue| queue.name().into()).collect())
             }
             Browse::History { queue, user, name, before } => {
@@ -52,7 +52,7 @@ impl Scheduler {
             ..Overview::default()
         };
         let mut suspects = Vec::new();
-        for queue in self.queues.values() {
+        for queue in self.all_queues() {
             let (state, _) = self.state(queue);
             view.busy += usize::from(matches!(state, QueueState::Busy | QueueState::Available));
             if is_found(queue, state, &words) {

@@ -15,6 +15,9 @@ use crate::protocol::{MAX_LINE, Reply, StreamId, TaskStatus, WireError};
 
 /// Mere progress goes out this often at most, however fast tasks report it.
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
+/// The most tasks whose counts go out then. Among more they take turns, but for those that have a
+/// checkpoint.
+const MAX_COUNTS: usize = 64;
 /// The most characters of a notice, a reason or an error that are passed on.
 const MAX_WORDS: usize = 2000;
 
@@ -32,8 +35,12 @@ struct Shared {
 struct Waiting {
     replies: Vec<Letter>,
     /// By stream and job. Each is newer than every reply of its stream in `replies`.
-    progress: BTreeMap<(StreamId, Option<u64>), Box<Progress>>,
+    progress: BTreeMap<Key, Box<Progress>>,
+    /// The last task to have had its turn.
+    last_turn: Key,
 }
+
+type Key = (StreamId, Option<u64>);
 
 /// A task's news that has yet to go.
 pub(super) struct Progress {
@@ -57,6 +64,20 @@ impl From<Box<Progress>> for Letter {
 }
 
 impl Waiting {
+    fn release_due(&mut self) {
+        let Self { replies, progress, last_turn } = self;
+        let has_checkpoint = |_: &Key, it: &mut Box<Progress>| {
+            it.checkpoint.is_some() || it.news.checkpoint.is_some()
+        };
+        replies.extend(progress.extract_if(.., has_checkpoint).map(|(_, it)| it.into()));
+        for _ in 0..MAX_COUNTS {
+            let next = progress.range(*last_turn..).next().or(progress.first_key_value());
+            let Some((&key, _)) = next else { break };
+            replies.extend(progress.remove(&key).map(Letter::from));
+            *last_turn = key;
+        }
+    }
+
     fn release(&mut self, stream: StreamId) {
         let own = (stream, None)..=(stream, Some(u64::MAX));
         let news = self.progress.extract_if(own, |_, _| true);
@@ -110,12 +131,12 @@ impl Outbox {
         let mut due = Instant::now();
         loop {
             let (replies, more) = {
-                let Waiting { replies, progress } = &mut *self.waiting();
-                if !progress.is_empty() && Instant::now() >= due {
-                    replies.extend(std::mem::take(progress).into_values().map(Letter::from));
+                let mut waiting = self.waiting();
+                if !waiting.progress.is_empty() && Instant::now() >= due {
+                    waiting.release_due();
                     due = Instant::now() + PROGRESS_INTERVAL;
                 }
-                (std::mem::take(replies), !progress.is_empty())
+                (std::mem::take(&mut waiting.replies), !waiting.progress.is_empty())
             };
             let mut lines = Vec::new();
             for letter in replies {
@@ -155,6 +176,36 @@ fn shorten(reply: &mut Reply) {
 mod tests {
     use super::*;
     use crate::protocol::{Message, TaskComplete, TaskEnding};
+
+    fn streams_released(outbox: &Outbox) -> Vec<StreamId> {
+        std::mem::take(&mut outbox.waiting().replies)
+            .iter()
+            .flat_map(|it| it.reply.stream())
+            .collect()
+    }
+
+    #[test]
+    fn in_a_crowd_counts_take_turns_and_checkpoints_do_not() {
+        let (outbox, last) = (Outbox::default(), 3 * MAX_COUNTS as StreamId);
+        let mut heard = std::collections::BTreeSet::new();
+        for _ in 0..4 {
+            (1..last).for_each(|stream| outbox.progress(stream, None, |_| {}));
+            outbox.progress(last, None, |it| it.news.checkpoint = Some(1.into()));
+            outbox.waiting().release_due();
+            let released = streams_released(&outbox);
+            assert_eq!((released.len(), released[0]), (MAX_COUNTS + 1, last));
+            heard.extend(released);
+        }
+        assert_eq!(heard.len() as StreamId, last);
+    }
+
+    #[test]
+    fn to_hurry_one_stream_leaves_the_others_waiting() {
+        let outbox = Outbox::default();
+        (1..=3).for_each(|stream| outbox.progress(stream, Some(7), |_| {}));
+        outbox.hurry(2);
+        assert_eq!(streams_released(&outbox), [2]);
+    }
 
     #[tokio::test(start_paused = true)]
     async fn progress_is_thinned_but_its_last_word_comes_before_the_end() {

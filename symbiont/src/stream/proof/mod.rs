@@ -77,8 +77,8 @@ pub(super) struct Proof {
 }
 
 enum Method {
-    Queries(Queries),
-    Reports(Reports),
+    Queries(Box<Queries>),
+    Reports(Box<Reports>),
 }
 
 impl Proof {
@@ -94,10 +94,12 @@ impl Proof {
     ) -> Option<Self> {
         let listener = dialect.listener(token)?;
         let method = match dialect.query() {
-            [] => Method::Reports(Reports::open(dialect, token, beginning, reputation, outbox)),
-            query => {
-                Method::Queries(Queries::open(query, beginning, reputation.trust, patience, outbox))
+            [] => {
+                Method::Reports(Reports::open(dialect, token, beginning, reputation, outbox).into())
             }
+            query => Method::Queries(
+                Queries::open(query, beginning, reputation.trust, patience, outbox).into(),
+            ),
         };
         Some(Self { listener, method, stall: None, has_spoken: false })
     }

@@ -69,7 +69,7 @@ impl AgentState {
 
 impl Sender {
     pub fn add_agent(&mut self, counter: Option<PageCounter>) {
-        self.agent = Some(AgentState { counter, ..AgentState::default() });
+        self.agent = Some(Box::new(AgentState { counter, ..AgentState::default() }));
     }
 
     /// Whether the agent is to be asked now. [`Self::hear_agent`] must follow.
@@ -118,7 +118,7 @@ impl Sender {
 
     /// Takes all before position `end` as printed: at once, or when the agent has seen no fault.
     pub(super) fn assume_through(&mut self, end: u64) {
-        match &mut self.agent {
+        match self.agent.as_deref_mut() {
             Some(AgentState { stall: Some(_), .. }) => {}
             Some(agent) if !agent.is_silent => {
                 if agent.due < Some(end) {

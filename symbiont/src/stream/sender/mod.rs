@@ -117,7 +117,7 @@ pub(super) struct Sender {
     remote: Consignments,
     must_close: bool,
     stalls: Stalls,
-    agent: Option<AgentState>,
+    agent: Option<Box<AgentState>>,
     /// Counts the times that jobs have been taken back.
     rewinds: u64,
 
