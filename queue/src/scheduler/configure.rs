@@ -53,6 +53,7 @@ impl Scheduler {
     pub(super) fn managed(&self, caller: &Caller, name: &str) -> Result<&Queue, Error> {
         let queue = self.queue(name)?;
         caller.need(Rights::MANAGE, &queue.record, "manage")?;
+        self.check_stays(queue.name())?;
         Ok(queue)
     }
 

@@ -40,6 +40,7 @@ impl Scheduler {
             false => format!("{name} is a batch queue, which prints nothing"),
         })?;
         caller.need(Rights::SUBMIT, &queue.record, "submit to")?;
+        self.check_stays(name)?;
         require(queue.record.settings.open, ErrorKind::Closed, || {
             format!(
                 "queue {name} is closed to new jobs; use another, or ask an operator to open it"

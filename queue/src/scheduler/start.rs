@@ -90,6 +90,7 @@ impl Scheduler {
         if moves && self.busy_slots(self.queue(&name)?) == 0 {
             // Paper is lined up with the job that is about to go on it.
             self.save_queue(record.clone())?;
+            self.end_flux();
             let slot = self.queue(&name)?.slots.first().copied();
             let taken =
                 slot.map(|slot| self.take_job(&name, slot, Occasion::Positioning)).transpose()?;

@@ -33,20 +33,22 @@ impl Ask {
 }
 
 impl Scheduler {
-    /// Makes a step durable, unless nothing but fresh jobs are to go out.
+    /// Makes a step durable, unless nothing that is to go out depends on that.
     pub(super) fn sync(&mut self) -> Result<(), Error> {
         let (now, fresh_starts) = (self.clock.now(), std::mem::take(&mut self.syncs.fresh_starts));
-        let can_wait = self.syncs.due.map_or(fresh_starts > 0, |due| now < due)
-            && fresh_starts == self.lines.len()
+        let promises_nothing = fresh_starts == self.lines.len()
             && self.answers.is_empty()
             && self.views.is_empty()
             && self.cluster.is_none();
-        if can_wait {
+        if promises_nothing && self.syncs.due.map_or(fresh_starts > 0, |due| now < due) {
             self.timers.insert((*self.syncs.due.get_or_insert(now + GRACE), Timer::Sync));
             return Ok(());
         }
         if let Some(due) = self.syncs.due.take() {
             self.timers.remove(&(due, Timer::Sync));
+        } else if promises_nothing && self.errands.has_changes_to_make() {
+            // The next part follows at once, and one sync serves many.
+            return Ok(());
         }
         self.store.sync()
     }

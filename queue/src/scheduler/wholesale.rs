@@ -6,7 +6,7 @@
 use std::task::Poll;
 
 use super::configure::require;
-use super::errands::Purpose;
+use super::errands::{Outcome, Purpose};
 use super::{DONE, Scheduler, When};
 use crate::store::{QueueRecord, Scope};
 use crate::{Caller, Error, ErrorKind, Reply};
@@ -19,56 +19,88 @@ impl Scheduler {
         source: &str,
     ) -> Result<When, Error> {
         let (caller, target, source) = (caller.clone(), target.to_owned(), source.to_owned());
-        self.in_parts(Purpose::Change, move |it, _| {
-            let source = &it.managed(&caller, &source)?.record;
-            let target = it.admit(&caller, &target, source.is_batch())?.record.clone();
-            let (source, most) = (source.name.clone(), it.changes_at_once());
-            if source == target.name {
-                return Ok(Poll::Ready(Reply::Done));
-            }
-            // The first in line go first, since the target may begin on them.
-            let entries = it.store.waiting(&source, most)?;
-            it.store.change(|change| {
-                change.edit_jobs(&entries, |job| {
-                    job.queue = target.name.clone();
-                    job.ahead = 0;
-                    job.rank = target.settings.rank(job);
-                })
-            })?;
-            if entries.len() < most {
-                it.reconsider_from(&source);
-                it.reconsider_from(&target.name);
-                return Ok(Poll::Ready(Reply::Done));
-            }
-            for entry in entries {
-                it.offer(&it.job(entry)?);
-            }
-            Ok(Poll::Pending)
-        })
+        self.change_all("moved", move |it| it.merge_some(&caller, &target, &source))
     }
 
     pub(super) fn delete_queue(&mut self, caller: &Caller, name: &str) -> Result<When, Error> {
         let (caller, name) = (caller.clone(), name.to_owned());
-        self.in_parts(Purpose::Change, move |it, _| {
-            let (name, most) = (it.deletable(&caller, &name)?, it.changes_at_once());
-            let entries = it.store.entries(Scope::Queue(name.clone()), most)?;
-            let is_last = entries.len() < most;
-            if is_last {
-                it.unstore_queue(&name, &entries)?;
-                it.forget_queue(&name);
-            } else {
-                it.end_as_deleted(&entries, |_| Ok(()))?;
-                it.generation += 1;
-            }
-            for entry in entries {
-                if it.waiters.contains_key(&entry)
-                    && let Some(job) = it.store.job(entry)?
-                {
-                    it.tell_waiters(&job);
-                }
-            }
-            Ok(if is_last { Poll::Ready(Reply::Done) } else { Poll::Pending })
+        self.change_all("deleted", move |it| it.delete_some(&caller, &name))
+    }
+
+    /// Refuses a queue that is being deleted.
+    pub(super) fn check_stays(&self, name: &str) -> Result<(), Error> {
+        require(self.errands.deleting.as_deref() != Some(name), ErrorKind::NoSuchQueue, || {
+            format!("queue {name} is being deleted")
         })
+    }
+
+    /// Calls `part` until it is ready. Each time that it is not, it has `treated` a full batch.
+    fn change_all(
+        &mut self,
+        treated: &'static str,
+        mut part: impl FnMut(&mut Self) -> Outcome + Send + 'static,
+    ) -> Result<When, Error> {
+        let mut count = 0;
+        self.in_parts(Purpose::Change, move |it, _| match part(it) {
+            Ok(Poll::Pending) => {
+                count += it.changes_at_once();
+                Ok(Poll::Pending)
+            }
+            Err(error) if count > 0 => {
+                Err(Error::new(error.kind(), format!("{error} ({count} jobs had been {treated})")))
+            }
+            outcome => outcome,
+        })
+    }
+
+    fn merge_some(&mut self, caller: &Caller, target: &str, source: &str) -> Outcome {
+        let source = &self.managed(caller, source)?.record;
+        let target = self.admit(caller, target, source.is_batch())?.record.clone();
+        let (source, most) = (source.name.clone(), self.changes_at_once());
+        if source == target.name {
+            return Ok(Poll::Ready(Reply::Done));
+        }
+        // The first in line go first, since the target may begin on them.
+        let entries = self.store.waiting(&source, most)?;
+        self.store.change(|change| {
+            change.edit_jobs(&entries, |job| {
+                job.queue = target.name.clone();
+                job.ahead = 0;
+                job.rank = target.settings.rank(job);
+            })
+        })?;
+        if entries.len() < most {
+            self.reconsider_from(&source);
+            self.reconsider_from(&target.name);
+            return Ok(Poll::Ready(Reply::Done));
+        }
+        for entry in entries {
+            self.offer(&self.job(entry)?);
+        }
+        Ok(Poll::Pending)
+    }
+
+    fn delete_some(&mut self, caller: &Caller, name: &str) -> Outcome {
+        self.errands.deleting = None;
+        let (name, most) = (self.deletable(caller, name)?, self.changes_at_once());
+        let entries = self.store.entries(Scope::Queue(name.clone()), most)?;
+        let is_last = entries.len() < most;
+        if is_last {
+            self.unstore_queue(&name, &entries)?;
+            self.forget_queue(&name);
+        } else {
+            self.end_as_deleted(&entries, |_| Ok(()))?;
+            self.generation += 1;
+        }
+        for entry in entries {
+            if self.waiters.contains_key(&entry)
+                && let Some(job) = self.store.job(entry)?
+            {
+                self.tell_waiters(&job);
+            }
+        }
+        self.errands.deleting = (!is_last).then_some(name);
+        Ok(if is_last { Poll::Ready(Reply::Done) } else { Poll::Pending })
     }
 
     /// The one spelling of `name`, if `caller` may now delete that queue.

@@ -70,6 +70,8 @@ pub(super) struct Errands {
     pub reranking: BTreeMap<String, u64>,
     /// The queues of which only some of the jobs whose time has come are released.
     pub releasing: BTreeSet<String>,
+    /// The queue of which some jobs have been deleted, and which is to follow them.
+    pub deleting: Option<String>,
     went_last_time: bool,
 }
 
@@ -79,6 +81,10 @@ impl Errands {
             && self.changes.is_empty()
             && self.searching.is_empty()
             && self.reranking.is_empty())
+    }
+
+    pub fn has_changes_to_make(&self) -> bool {
+        !self.changes.is_empty() || self.in_flux().next().is_some()
     }
 
     pub fn take(&mut self, errand: Errand, responder: Responder, notices: Vec<String>) {
@@ -94,16 +100,28 @@ impl Errands {
 }
 
 impl Scheduler {
-    /// Calls `part` now, and then again and again until it has the reply.
+    /// Calls `part` as soon as it may, and then again and again until it has the reply.
     pub(super) fn in_parts(
         &mut self,
         purpose: Purpose,
         mut part: impl FnMut(&mut Self, &mut Effort) -> Outcome + Send + 'static,
     ) -> Result<When, Error> {
-        Ok(match part(self, &mut Effort(Effort::PART))? {
+        let must_wait = purpose == Purpose::Change && !self.errands.changes.is_empty();
+        let first = if must_wait { Poll::Pending } else { part(self, &mut Effort(Effort::PART))? };
+        Ok(match first {
             Poll::Ready(reply) => When::Now(reply),
             Poll::Pending => When::InParts(Errand { purpose, part: Box::new(part) }),
         })
+    }
+
+    /// Puts all pending jobs in their places now, for an order that cannot be put off.
+    pub(super) fn end_flux(&mut self) {
+        while !self.errands.reranking.is_empty() {
+            self.rerank_some();
+        }
+        while !self.errands.releasing.is_empty() {
+            self.release_due();
+        }
     }
 
     /// The most jobs that one part changes. A node of a cluster must change all in its one turn.

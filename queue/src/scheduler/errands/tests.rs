@@ -262,6 +262,69 @@ fn a_small_request_overtakes_a_merge_and_a_deletion() {
     assert_eq!(rig.scheduler.store.entries(Scope::Ended(0), usize::MAX).unwrap().len(), 100);
 }
 
+fn refusal(mut answer: Receiver<Answer>) -> String {
+    answer.try_recv().unwrap().result.unwrap_err().to_string()
+}
+
+fn merge_to_spare() -> Ask {
+    Ask::Request(Request::Merge { target: "SPARE".into(), source: "LP".into() })
+}
+
+#[test]
+fn a_deletion_waits_for_a_merge_that_is_under_way() {
+    let mut rig = Rig::with_jobs(100, |_| {});
+    let _merge = rig.ask(merge_to_spare());
+    rig.call(Request::DeleteQueue { queue: "LP".into() });
+    assert_eq!(rig.entries("SPARE"), down(100, 100));
+}
+
+#[test]
+fn a_queue_that_is_being_deleted_is_not_started_and_takes_no_job() {
+    let mut rig = Rig::with_jobs(200, |_| {});
+    let deletion = rig.ask(Ask::Request(Request::DeleteQueue { queue: "LP".into() }));
+    let (queue, (changes, position)) = ("LP".into(), Default::default());
+    let start = Request::StartQueue { queue, changes, position, next: false };
+    let mut job = Job::default();
+    job.files.push(JobFile::new("cheque.txt"));
+    let submit = Ask::Submit(Box::new(Submission::new("LP", job)), rig.one_file());
+    for ask in [Ask::Request(start), submit] {
+        assert_eq!(refusal(rig.ask(ask)), "queue LP is being deleted");
+    }
+    assert_eq!(rig.finish(deletion), Reply::Done);
+}
+
+#[test]
+fn a_merge_that_fails_half_way_says_how_far_it_came() {
+    let mut rig = Rig::with_jobs(200, |_| {});
+    let merge = rig.ask(merge_to_spare());
+    let changes = Box::new(QueueChanges { open: Some(false), ..Default::default() });
+    rig.call(Request::SetQueue { queue: "SPARE".into(), changes });
+    rig.step(Vec::new());
+    let (words, moved) = (refusal(merge), rig.entries("SPARE").len());
+    assert!(moved > 0 && words.ends_with(&format!("({moved} jobs had been moved)")), "{words}");
+}
+
+#[test]
+fn paper_is_lined_up_with_the_job_that_a_new_order_puts_first() {
+    let mut rig = Rig::with_jobs(100, |job| job.settings.hold = true);
+    rig.start();
+    rig.call(Request::StopQueue { queue: "LP".into(), how: crate::Stop::Pause });
+    let all = rig.entries("LP");
+    let release =
+        |change: &mut crate::store::Change| change.edit_jobs(&all, |job| job.settings.hold = false);
+    rig.scheduler.store.change(release).unwrap();
+    let changes = Box::new(QueueChanges { by_size: Some(false), ..Default::default() });
+    let mut position = fanfold_symbiont::Position::default();
+    position.align = 1;
+    rig.ask(Ask::Request(Request::StartQueue {
+        queue: "LP".into(),
+        changes,
+        position,
+        next: false,
+    }));
+    assert_eq!(rig.printing(), [1]);
+}
+
 #[test]
 fn a_new_order_is_finished_after_a_crash_and_before_any_job_is_chosen() {
     let by_size = |on| set(QueueChanges { by_size: Some(on), ..Default::default() });
