@@ -22,7 +22,8 @@ fn measure(baud: u32) -> Result<(f64, u128)> {
         writeln!(listing, "{line:078}")?;
     }
     let pty = nix::pty::openpty(None, None)?;
-    let device = format!("serial:{}?baud={baud}", nix::unistd::ttyname(&pty.slave)?.display());
+    let device =
+        format!("serial:{}?baud={baud}&speed=0", nix::unistd::ttyname(&pty.slave)?.display());
     // The command becomes the pty's only opener, so reading ends when it does.
     let mut print = fanfold("print")
         .arg(listing.path())
