@@ -62,7 +62,8 @@ def pattern(symbol: str) -> str:
 
 def functions_run(folder: Path, own: set[str]) -> set[str]:
     traces = "".join(trace.read_text() for trace in folder.iterdir())
-    return {pattern(name) for name in re.findall(r"^fn=([^'\n]+)", traces, re.M) if name in own}
+    names = re.findall(r"^fn=([^'\n]+)", traces, re.MULTILINE)
+    return {pattern(name) for name in names if name in own}
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 //! Seeded properties of the formatter and the composer, over any input, form and printer.
 
 mod by_itself;
+mod short_cuts;
 
 use std::sync::Arc;
 

@@ -36,10 +36,14 @@ pub fn serve_standard(hooks: impl Hooks + 'static) -> ExitCode {
     {
         descriptors = most;
     }
-    let streams =
-        (descriptors / DESCRIPTORS_A_STREAM).clamp(*MAX_STREAMS.start(), *MAX_STREAMS.end());
     let hooks: Arc<dyn Hooks> = Arc::new(hooks);
-    process::run(streams as u32, Some(hooks.clone()), |setup| Standard::start(setup, hooks.clone()))
+    process::run(max_streams(descriptors), Some(hooks.clone()), |setup| {
+        Standard::start(setup, hooks.clone())
+    })
+}
+
+fn max_streams(descriptors: u64) -> u32 {
+    (descriptors / DESCRIPTORS_A_STREAM).clamp(*MAX_STREAMS.start(), *MAX_STREAMS.end()) as u32
 }
 
 pub(super) struct Standard {
@@ -229,5 +233,15 @@ fn completion(stream: StreamId, outcome: Outcome) -> TaskComplete {
         status: Some(outcome.status),
         checkpoint: unfinished.map(|checkpoint| serde_json::json!(checkpoint)),
         ..TaskComplete::new(stream, ending)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_process_takes_as_many_streams_as_it_has_descriptors_for() {
+        assert_eq!([0, 20_000, 524_288, u64::MAX].map(max_streams), [1024, 2500, 4096, 4096]);
     }
 }

@@ -89,3 +89,40 @@ impl Storing {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn storing_a_page(printer: &Printer) -> Storing {
+        let mut storing = Storing::new(printer, Time::ZERO);
+        storing.confirmed(9000);
+        assert_eq!(storing.due(1, Time::ZERO), Some(1));
+        storing
+    }
+
+    #[test]
+    fn a_pages_checkpoint_is_awaited_only_once_it_holds_the_printer_up() {
+        let mut storing = storing_a_page(&Printer::default());
+        let awaited = [None, Some(8999), Some(9000)].map(|wanted| storing.is_awaited(wanted));
+        assert_eq!(awaited, [false, false, true]);
+        storing.stored(1);
+        assert!(!storing.is_awaited(Some(9000)));
+    }
+
+    #[test]
+    fn one_that_is_asked_for_or_is_in_the_way_of_such_is_awaited_at_once() {
+        let mut storing = storing_a_page(&Printer::default());
+        storing.request();
+        assert!(storing.is_awaited(None));
+        storing.stored(1);
+        assert_eq!(storing.due(1, Time::ZERO), Some(2));
+        assert!(storing.is_awaited(None));
+    }
+
+    #[test]
+    fn one_at_an_interval_is_awaited_at_once() {
+        let printer = Printer { checkpoint_pages: Some(1), ..Printer::default() };
+        assert!(storing_a_page(&printer).is_awaited(None));
+    }
+}
