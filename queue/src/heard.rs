@@ -28,8 +28,8 @@ impl Heard {
         Reply::from_line(line).map(Self::from)
     }
 
-    /// The same for a built-in symbiont, whose checkpoints are known to read back. To build each
-    /// one as a tree would be half of all that the manager does for a busy printer.
+    /// The same for a built-in symbiont, whose checkpoints are known to read back. It spares
+    /// building each one as a tree, for every page of every printer.
     pub fn from_own_line(line: &[u8]) -> Result<Self, WireError> {
         #[derive(Deserialize)]
         struct Part<'a> {

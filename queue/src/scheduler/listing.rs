@@ -183,9 +183,10 @@ impl Scheduler {
         if !filter.entries.is_empty() {
             return self.show_named_jobs(caller, filter);
         }
-        let scope = if filter.history { Scope::Ended } else { Scope::Queued }(filter.above);
+        let scope_above = if filter.history { Scope::Ended } else { Scope::Queued };
         // A full listing tells its reader to ask for the rest, so those that go are made up for.
-        let (mut listing, mut jobs) = (Listing::new(scope, MAX_LISTED), Vec::new());
+        let (mut listing, mut jobs) =
+            (Listing::new(scope_above(filter.above), MAX_LISTED), Vec::new());
         self.in_parts(Purpose::Look, move |it, effort| {
             let Poll::Ready(mut more) =
                 listing.go_on(it, effort, |job| it.passes(&caller, &filter, job))?
@@ -199,8 +200,7 @@ impl Scheduler {
             }
             if listing.more_after.is_some() && jobs.len() < MAX_LISTED {
                 let above = jobs.last().map_or(filter.above, |last| last.entry);
-                let scope = if filter.history { Scope::Ended } else { Scope::Queued }(above);
-                listing = Listing::new(scope, MAX_LISTED - jobs.len());
+                listing = Listing::new(scope_above(above), MAX_LISTED - jobs.len());
                 return Ok(Poll::Pending);
             }
             it.notice_cut(jobs.len() == MAX_LISTED);

@@ -25,6 +25,8 @@ mod reply;
 mod request;
 mod wire;
 
+pub(crate) use wire::append_line;
+
 use std::time::Duration;
 
 pub use request::{Batch, StartStream};

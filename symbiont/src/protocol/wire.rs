@@ -20,9 +20,8 @@ pub trait Message: Serialize + DeserializeOwned {
 
     /// The message as a line, with its line end. Fails on a path that is not UTF-8.
     fn to_line(&self) -> Result<Vec<u8>, WireError> {
-        let mut line = serde_json::to_vec(self).map_err(io::Error::from)?;
-        line.push(b'\n');
-        if line.len() > MAX_LINE { Err(WireError::TooLong) } else { Ok(line) }
+        let mut line = Vec::new();
+        append_line(self, &mut line).map(|()| line)
     }
 
     /// The message in `line`.
@@ -47,6 +46,14 @@ pub trait Message: Serialize + DeserializeOwned {
             Err(_) => nonsense(),
         })
     }
+}
+
+/// Adds `message` to `lines`, with its line end.
+pub(crate) fn append_line(message: &impl Serialize, lines: &mut Vec<u8>) -> Result<(), WireError> {
+    let start = lines.len();
+    serde_json::to_writer(&mut *lines, message).map_err(io::Error::from)?;
+    lines.push(b'\n');
+    if lines.len() - start > MAX_LINE { Err(WireError::TooLong) } else { Ok(()) }
 }
 
 fn quote(text: &str) -> String {

@@ -11,7 +11,7 @@ use tokio::sync::Notify;
 use tokio::time::{Instant, sleep_until};
 
 use crate::Checkpoint;
-use crate::protocol::{MAX_LINE, Reply, StreamId, TaskStatus, WireError};
+use crate::protocol::{Reply, StreamId, TaskStatus, append_line};
 
 /// Mere progress goes out this often at most, however fast tasks report it.
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
@@ -140,12 +140,7 @@ impl Outbox {
             };
             let mut lines = Vec::new();
             for letter in replies {
-                let start = lines.len();
-                serde_json::to_writer(&mut lines, &letter)?;
-                lines.push(b'\n');
-                if lines.len() - start > MAX_LINE {
-                    return Err(io::Error::other(WireError::TooLong));
-                }
+                append_line(&letter, &mut lines).map_err(io::Error::other)?;
             }
             to.write_all(&lines).await?;
             to.flush().await?;
@@ -175,7 +170,7 @@ fn shorten(reply: &mut Reply) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::protocol::{Message, TaskComplete, TaskEnding};
+    use crate::protocol::{MAX_LINE, Message, TaskComplete, TaskEnding};
 
     fn streams_released(outbox: &Outbox) -> Vec<StreamId> {
         std::mem::take(&mut outbox.waiting().replies)
